@@ -1,0 +1,1 @@
+"""Virtual tests, effective properties and convergence studies."""

@@ -1,0 +1,92 @@
+"""Errors against the direct solution, over coarse sizes and layers."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..lod.build import coarse_elements, upscale
+from ..problem.cases import LoadCase
+from ..problem.problem import Problem
+from ..problem.results import Result
+from ..solvers.direct import DirectSolver
+from ..support.arrays import Array, ratio
+from ..support.progress import log
+
+_ROUNDING = 1e-9  # an error below this says nothing of a rate
+
+
+def relative_errors(result: Result, reference: Result) -> dict[str, float]:
+    """A result's errors in the energy norm and in the mass norm, which counts no rotations.
+
+    Where a flat network moves both in and out of its plane, those of the latter alone are given too.
+    """
+    problem = reference.problem
+    pair = np.stack([result.values - reference.values, reference.values], axis=-1)
+    energy = np.array([system.norms(pair[:, system.components].reshape(-1, 2)) ** 2 for system in problem.subsystems])
+    mass = np.array([problem.network.masses @ (pair[:, group[group < 3]] ** 2).sum(axis=1) for group in problem.groups])
+
+    def relative(squares: Array) -> float:
+        return float(np.sqrt(ratio(squares[0], squares[1])))
+
+    errors = {"energy_error": relative(energy.sum(axis=0)), "mass_error": relative(mass.sum(axis=0))}
+    for part, group in enumerate(problem.groups):
+        if group[0] < 3 and problem.network.flat_axes[group[0]] and 0 < energy[part, 1] < energy[:, 1].sum():
+            errors |= {
+                "out_of_plane_energy_error": relative(energy[part]),
+                "out_of_plane_mass_error": relative(mass[part]),
+            }
+    return errors
+
+
+def convergence_study(
+    problem: Problem, cases: Sequence[LoadCase], grids: Sequence[Any], layers: Sequence[int], **coarse: Any
+) -> dict[str, Any]:
+    """Solve on each of the `grids` with each number of `layers`, where 0 means plain coarse elements."""
+    direct = DirectSolver(problem)
+    references = direct.solve_many(cases)
+    runs: list[list[dict[str, Any]]] = [[] for _ in cases]
+    for cells in grids:
+        for k in layers:
+            log.info("cells %s, %s", cells, f"k = {k}" if k else "plain coarse elements")
+            model = (
+                upscale(problem, cells=cells, layers=k, check=False, **coarse)
+                if k
+                else coarse_elements(problem, cells=cells)
+            )
+            described = model.describe()
+            run = {
+                key: described[key] for key in ("method", "cells", "layers", "block", "load_correctors", "coarse_dofs")
+            }
+            run["H"] = float((problem.network.frame.extent / described["cells"]).max())
+            for found, result, reference in zip(runs, model.solve_many(cases), references, strict=True):
+                found.append(run | relative_errors(result, reference))
+    head = {key: value for key, value in direct.describe().items() if key not in ("method", "coarse_dofs")}
+    return head | {
+        "cases": {case.name: {"runs": found} | _rates(found) for case, found in zip(cases, runs, strict=True)}
+    }
+
+
+def _rates(runs: list[dict[str, Any]]) -> dict[str, Any]:
+    """Least-squares fits: the order in H for each k, and the factor gained by a layer for each H."""
+
+    def slope(chosen: list[dict[str, Any]], along: str, measure: str) -> float | None:
+        points = [(run[along], run[f"{measure}_error"]) for run in chosen if run[f"{measure}_error"] > _ROUNDING]
+        if len({x for x, _ in points}) < 2:
+            return None
+        x, y = np.transpose(points)
+        return float(np.polyfit(np.log(x) if along == "H" else x, np.log(y), 1)[0])
+
+    rates, decay = [], []
+    for k in dict.fromkeys(run["layers"] for run in runs):
+        chosen = [run for run in runs if run["layers"] == k]
+        rates.append(
+            {"method": chosen[0]["method"], "layers": k} | {m: slope(chosen, "H", m) for m in ("energy", "mass")}
+        )
+    for size in dict.fromkeys(run["H"] for run in runs):
+        slopes = {
+            m: slope([run for run in runs if run["H"] == size and run["layers"]], "layers", m)
+            for m in ("energy", "mass")
+        }
+        decay.append({"H": size} | {m: value and float(np.exp(-value)) for m, value in slopes.items()})
+    return {"rates": rates, "decay": decay}

@@ -1,0 +1,104 @@
+"""A specimen clamped at two opposite faces: the tensile and the lateral test."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+
+from ..errors import InputError, unknown, warn
+from ..network.graph import Network
+from ..network.regions import Face
+from ..physics.material import Material
+from ..problem.cases import LoadCase
+from ..problem.problem import Problem
+from ..problem.results import Result
+
+_MIDDLE = 0.1  # of the length, to each side of the middle: where the contraction is measured
+
+
+@dataclass(frozen=True)
+class Specimen:
+    """The supports are "left", at the lower face along `axis`, and "right", which moves."""
+
+    network: Network
+    material: Material
+    axis: str = "x"
+    grip_depth: float = 0.0
+    keep: Literal["supported", "largest"] = "supported"
+
+    @cached_property
+    def problem(self) -> Problem:
+        if self.axis not in ("x", "y", "z"):
+            raise unknown("axis", self.axis, "xyz")
+        if self._box.flat_axes[self._along]:
+            raise InputError(f"the network has no extent along {self.axis}. Choose another axis.")
+        if not self.gauge_length > 0:
+            raise InputError(f"a grip depth of {self.grip_depth:g} leaves nothing between the grips. Make it smaller.")
+        left, right = (Face(f"{self.axis}{side}", self.grip_depth) for side in ("min", "max"))
+        problem = Problem(self.network, self.material, {"left": left, "right": right}, keep=self.keep)
+        first, second = (problem.network.pieces[grip.nodes] for grip in problem.supports.values())
+        if not np.isin(first, second).any():
+            warn(
+                "no piece of the network joins the two grips, so it carries no tension. "
+                "Give the grips a depth, keep the largest piece, or bond the fibers."
+            )
+        return problem
+
+    @cached_property
+    def gauge_length(self) -> float:
+        """The free length between the grips."""
+        return float(self._box.size[self._along] - 2 * self.grip_depth)
+
+    def stretched(self, strain: float, name: str) -> LoadCase:
+        return LoadCase(prescribe={"right": {f"u{self.axis}": strain * self.gauge_length}}, name=name)
+
+    def loaded(self, strain: float, line_load: float, pressure: float) -> LoadCase:
+        loads = {f"f{'xyz'[self._across[1]]}": line_load}
+        return replace(self.stretched(strain, "lateral"), line_load=loads, pressure=pressure)
+
+    def tensile_values(self, result: Result, strain: float, fields: bool) -> dict[str, Any]:
+        width, thickness = (float(self._box.size[axis]) for axis in self._across)
+        is_line = self._box.flat_axes[self._across[0]]
+        force = result.reactions["right"][f"f{self.axis}"]
+        values: dict[str, Any] = {"strain": strain, "gauge_length": self.gauge_length, "width": width, "force": force}
+        values |= {"tensile_stiffness": None if is_line else force / width / strain}
+        if self._box.frame.dimension == 3 and not self._box.frame.is_sheet:
+            values["tensile_modulus"] = force / width / thickness / strain
+        contraction = self._contraction(result) if fields and not is_line else None
+        return values | {"contraction": contraction, "contraction_ratio": contraction and contraction / strain}
+
+    def lateral_values(self, result: Result, fields: bool) -> dict[str, Any]:
+        if not fields:
+            return {"peak_deflection": None}
+        frame = self._box.frame
+        deflection = np.abs(result.displacement @ (frame.normal if frame.is_sheet else np.eye(3)[self._across[1]]))
+        place = self.problem.network.points[deflection.argmax()]
+        return {"peak_deflection": float(deflection.max()), "peak_deflection_at": place.tolist()}
+
+    @cached_property
+    def _box(self) -> Network:
+        """The network whose bounding box is the specimen's."""
+        return self.network.largest_piece() if self.keep == "largest" else self.network
+
+    @property
+    def _along(self) -> int:
+        return "xyz".index(self.axis)
+
+    @cached_property
+    def _across(self) -> tuple[int, int]:
+        """The axes of the width and of the thickness: a sheet's thin one, or else the last."""
+        first, second = (axis for axis in range(3) if axis != self._along)
+        size, frame = self._box.size, self._box.frame
+        return (second, first) if frame.is_sheet and size[first] < size[second] else (first, second)
+
+    def _contraction(self, result: Result) -> float | None:
+        """The strain by which the width shrinks at mid-length, from a straight-line fit across it."""
+        network, across = self.problem.network, self._across[0]
+        offset = np.abs(network.points[:, self._along] - self._box.bounds[:, self._along].mean())
+        band = offset <= max(_MIDDLE * self.gauge_length, 1.001 * offset.min())
+        position, weights = network.points[band, across], network.masses[band]
+        position = position - np.average(position, weights=weights)
+        if np.ptp(position) < 1e-6 * self._box.diagonal:
+            return None
+        return float(-(weights * position) @ result.displacement[band, across] / (weights @ position**2))

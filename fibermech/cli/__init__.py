@@ -1,0 +1,47 @@
+"""The command line. Each command imports what it needs when it runs, so that `--help` is instant."""
+
+import os
+from collections.abc import Callable
+from typing import Annotated
+
+import typer
+
+from .. import __version__
+from . import analyses, networks, solving
+from .running import command
+
+app = typer.Typer(
+    help="Upscaled mechanics and conduction of fiber networks.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+_PANELS: dict[str, list[Callable[..., None]]] = {
+    "Test a specimen": [solving.tensile, solving.lateral, analyses.homogenize],
+    "Build once, solve many": [solving.run, solving.build, solving.solve, solving.serve],
+    "Networks": [networks.inspect, networks.generate, networks.convert, networks.plot],
+    "Check and connect": [analyses.converge, analyses.export],
+}
+for _panel, _functions in _PANELS.items():
+    for _function in _functions:
+        app.command(rich_help_panel=_panel)(command(_function))
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"fibermech {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+) -> None:
+    pass
+
+
+def main() -> None:
+    # CHOLMOD asks OpenMP for four threads whatever the machine, and they fight BLAS's for the cores.
+    os.environ.setdefault("OMP_THREAD_LIMIT", "1")
+    app(prog_name="fibermech")

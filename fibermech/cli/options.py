@@ -1,0 +1,101 @@
+"""Options that several commands have."""
+
+import re
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from ..errors import InputError
+
+
+class Method(StrEnum):
+    lod = "lod"
+    direct = "direct"
+    fem = "fem"
+
+
+class Model(StrEnum):
+    beam = "beam"
+    fiber = "fiber"
+    spring = "spring"
+
+
+class Axis(StrEnum):
+    x = "x"
+    y = "y"
+    z = "z"
+
+
+class Keep(StrEnum):
+    supported = "supported"
+    largest = "largest"
+
+
+class Form(StrEnum):
+    vtu = "vtu"
+    xdmf = "xdmf"
+
+
+def _in(panel: str, text: str, *names: str, **more: Any) -> Any:
+    return Option(*names, help=text, rich_help_panel=panel, case_sensitive=False, **more)
+
+
+NetworkFile = Annotated[Path, Argument(metavar="NETWORK", help="A VTK, XDMF, Gmsh, Abaqus or CSV file of lines.")]
+StudyFile = Annotated[Path, Argument(metavar="STUDY", help="A study file (TOML).")]
+ModelFile = Annotated[Path, Argument(metavar="MODEL", help="A saved model (.fmm).")]
+
+Json = Annotated[bool, _in("Output", "Print one JSON object, and nothing else.", "--json")]
+Folder = Annotated[Path | None, _in("Output", "The folder for the results.", "--output", "-o")]
+Fields = Annotated[bool, _in("Output", "--no-fields gives the summary alone, from the coarse model.")]
+Format = Annotated[Form, _in("Output", "The format of the field files.", "--format")]
+
+MethodOption = Annotated[Method, _in("Solver", "The upscaled model, the full network, or plain coarse elements.")]
+Tolerance = Annotated[float | None, _in("Solver", "Iterate until the relative energy error is under this.")]
+Cells = Annotated[str | None, _in("Solver", "The coarse grid, as 16 or 16,8. By default it is chosen.")]
+Layers = Annotated[int | None, _in("Solver", "The patches' reach in cells. By default it is chosen.")]
+Accuracy = Annotated[float | None, _in("Solver", "The error that the chosen settings must meet: 0.05 by default.")]
+Workers = Annotated[int | None, _in("Solver", "Processes for the patches. By default, all cores.")]
+Scheduler = Annotated[str | None, _in("Solver", "The address of a Dask scheduler to run the patches on.")]
+
+AxisOption = Annotated[Axis, _in("Specimen", "The grips are at the two faces along this axis.")]
+GripDepth = Annotated[float, _in("Specimen", "Also grip the nodes within this distance of each face.")]
+KeepOption = Annotated[Keep, _in("Specimen", "Keep every piece that a grip holds, or the largest.")]
+Scale = Annotated[float, _in("Specimen", "Multiplies the coordinates.")]
+Weld = Annotated[str | None, _in("Specimen", "Join points this close, or 'false'. By default 1e-9 of the diagonal.")]
+ModelOption = Annotated[Model, _in("Material", "The mechanical model.")]
+YoungsModulus = Annotated[str | None, _in("Material", "A number or an array's name. By default 1.")]
+Radius = Annotated[str | None, _in("Material", "A number or an array's name. By default the array 'radius'.")]
+PoissonRatio = Annotated[float, _in("Material", "Of beams.")]
+Shear = Annotated[bool, _in("Material", "Timoshenko beams, or Euler-Bernoulli ones.")]
+Strength = Annotated[str | None, _in("Material", "Report the load factor at which a member first has this stress.")]
+
+
+def numbers(text: str, option: str, kind: type = float) -> list[Any]:
+    """Numbers with commas or x between them."""
+    try:
+        return [kind(part) for part in re.split(r"[,x×\s]+", text.strip())]
+    except ValueError:
+        raise InputError(f'{option} is "{text}". Give {"whole " * (kind is int)}numbers, such as 4 or 4,8.') from None
+
+
+def number_or_name(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
+def weld_distance(text: str | None) -> float | bool:
+    if text is None or text.lower() in ("true", "false", "off", "none"):
+        return text is None or text.lower() == "true"
+    if isinstance(distance := number_or_name(text), str):
+        raise InputError(f'--weld is "{text}". Give a distance, or false.')
+    return distance
+
+
+def coarse_options(cells: str | None = None, **others: Any) -> dict[str, Any]:
+    """The arguments for `upscale` that the command line gave."""
+    given = {"cells": None if cells is None else numbers(cells, "--cells", int), **others}
+    return {name: value for name, value in given.items() if value is not None}

@@ -1,0 +1,1 @@
+"""Network readers and writers, study files, the model file, results and pictures."""

@@ -1,0 +1,99 @@
+"""Study files: a network, a material, supports and cases in one TOML file."""
+
+from dataclasses import MISSING, fields
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError, located
+from ..network.graph import Network
+from ..network.regions import Box, Face, NodeSet, Region, Sphere
+from ..physics.beam import Beam
+from ..physics.conduction import Conduction
+from ..physics.fiber import Fiber
+from ..physics.material import Material
+from ..physics.sections import Circle, Ellipse, Rectangle, Rigidities, Tube
+from ..physics.spring import Spring
+from ..problem.cases import LoadCase
+from ..problem.problem import Problem
+from ..support.files import PathLike
+from ..support.progress import log
+from .case_files import cases_from_tables, read_toml
+from .readers import read_network
+from .schema import MaterialTable, RegionTable, StudyFile, validated
+
+MODELS: dict[str, type[Material]] = {kind.model: kind for kind in (Beam, Fiber, Spring, Conduction)}
+_SHAPES: dict[str, Any] = {"circle": Circle, "tube": Tube, "rectangle": Rectangle, "ellipse": Ellipse}
+
+
+class Study:
+    """A study file whose keys have been checked. Its network is read when first needed."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        with located(path):
+            self._file = validated(StudyFile, read_toml(path))
+            self.material = _material(self._file.material)
+            self.supports = {name: _region(f"supports.{name}", table) for name, table in self._file.supports.items()}
+            self._regions = {name: _region(f"regions.{name}", table) for name, table in self._file.regions.items()}
+        self.network_file = path.parent / self._file.network.file.replace("\\", "/")
+        self.keep = self._file.network.keep
+        self.coarse: dict[str, Any] = self._file.coarse.given()
+        """The [coarse] table, as arguments for `upscale`."""
+
+    @cached_property
+    def network(self) -> Network:
+        table = self._file.network
+        with located(self.path):
+            return read_network(self.network_file, scale=table.scale, weld=table.weld)
+
+    @cached_property
+    def problem(self) -> Problem:
+        regions, probes = self._regions, self._file.probes
+        with located(self.path):
+            return Problem(self.network, self.material, self.supports, regions=regions, probes=probes, keep=self.keep)
+
+    @cached_property
+    def cases(self) -> list[LoadCase]:
+        with located(self.path):
+            return cases_from_tables(self._file.cases, self.problem, self.path.parent)
+
+
+def read_study(path: PathLike) -> Study:
+    """Read a study file. The result has its `problem`, its `cases`, and `coarse` for `upscale`."""
+    return Study(Path(path))
+
+
+def _material(table: MaterialTable) -> Material:
+    given, kind = table.given(), MODELS[table.model]
+    given.pop("model", None)
+    if table.rigidities:
+        given["rigidities"] = Rigidities(**table.rigidities.given())
+    if table.section:
+        sizes = table.section.given()
+        shape = _SHAPES[sizes.pop("shape")]
+        needed = [item.name for item in fields(shape) if item.default is MISSING]
+        if not set(needed) <= set(sizes) <= {item.name for item in fields(shape)}:
+            raise InputError(f"material.section: a {table.section.shape} takes {' and '.join(needed)}.")
+        given["section"] = shape(**sizes)
+    used = {item.name for item in fields(kind)}
+    if unused := [name for name in given if name not in used]:
+        log.warning("the %s model does not use %s", table.model, ", ".join(unused))
+    return kind(**{name: value for name, value in given.items() if name in used})
+
+
+def _region(place: str, table: RegionTable) -> Region:
+    given, fix = table.given(), getattr(table, "fix", None)
+    kinds = [key for key in ("face", "box", "sphere", "set", "array") if key in given]
+    if len(kinds) != 1:
+        raise InputError(f"{place}: give exactly one of face, box, sphere, set and array.")
+    for key, owners in (("depth", ["face"]), ("value", ["set", "array"])):
+        if key in given and kinds[0] not in owners:
+            raise InputError(f"{place}: {key} goes with {owners[-1]}, not with {kinds[0]}. Remove it.")
+    if table.face is not None:
+        return Face(table.face, table.depth, fix=fix)
+    if table.box is not None:
+        return Box(table.box[0], table.box[1], fix=fix)
+    if table.sphere is not None:
+        return Sphere(table.sphere.centre or table.sphere.center or [], table.sphere.radius, fix=fix)
+    return NodeSet(given[kinds[0]], table.value, fix=fix)

@@ -1,0 +1,1 @@
+"""The Localized Orthogonal Decomposition: from a coarse grid to the upscaled model."""

@@ -1,0 +1,122 @@
+"""One subsystem of an upscaled model: from cases to coarse coefficients, and on to fine fields."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..problem.cases import Loading
+from ..problem.loads import resultant_matrix
+from ..problem.problem import Problem
+from ..problem.subsystem import Subsystem
+from ..solvers.base import dofs_of
+from ..support.arrays import Array, Sparse
+from ..support.jobs import run_here
+from ..support.progress import log
+from .correctors import Correction, Scratch, Sources
+from .galerkin import CoarseSystem
+from .grid import Grid
+from .lift import Lift
+from .load_space import LoadSpace
+from .patches import Partition
+from .settings import Settings
+from .smoother import Smoother
+from .space import coarse_space
+
+_OWN_LOAD_CORRECTOR = 0.05  # the share of a line load outside the load space, above which it gets one
+
+
+@dataclass(frozen=True)
+class CoarseAnswer:
+    """The fields of some cases are Ψ `coefficients` + `own`. Every array has a column a case."""
+
+    coefficients: Array
+    own: Array | None
+    energies: Array
+    resultants: Array
+    probes: Array
+
+
+class Part:
+    def __init__(
+        self, problem: Problem, number: int, settings: Settings, grids: tuple[Grid, Grid], coarse: CoarseSystem
+    ) -> None:
+        self.coarse = coarse
+        self._problem, self._number, self._settings, self._grid = problem, number, settings, grids[0]
+        self.loads = LoadSpace(problem, problem.groups[number], grids[1])
+        self._lift = Lift(problem, problem.groups[number], self._grid, coarse.columns)
+
+    @property
+    def system(self) -> Subsystem:
+        return self._problem.subsystems[self._number]
+
+    def answer(self, loadings: Sequence[Loading]) -> CoarseAnswer:
+        coarse, lifted = self.coarse, len(self.coarse.columns)
+        known = np.zeros((len(loadings), coarse.basis.shape[1]))
+        lifts = [self._lift.expand(loading, row) for loading, row in zip(loadings, known, strict=True)]
+        loads = [self.loads.expand(loading, row[lifted:]) for loading, row in zip(loadings, known, strict=True)]
+        known = np.ascontiguousarray(known.T)
+        if any(lifts) or any(load is not None for load, _ in loads):
+            return self._answer_with_rest(known, lifts, loads)
+        coefficients, residuals, twice_energy = coarse.answer(known)
+        energies = np.maximum(twice_energy / 2, 0)
+        return CoarseAnswer(coefficients, None, energies, self._totals @ residuals, coarse.probes @ coefficients)
+
+    def fields(self, answer: CoarseAnswer, cases: slice) -> Array:
+        fields = self.coarse.basis.expand(np.ascontiguousarray(answer.coefficients[:, cases]))
+        return fields if answer.own is None else fields + answer.own[:, cases]
+
+    def resultants(self, fields: Array, loads: Array) -> Array:
+        """Reactions from the residual tested with the corrected lift: their error is of second order."""
+        tested = self.coarse.basis.restrict(self.system.apply(fields) - loads)
+        return self._totals @ tested[self.coarse.free : len(self.coarse.columns)]
+
+    def precondition(self, residuals: Array) -> Array:
+        """The local solves, and then the coarse solve of what they leave."""
+        if not residuals.any():
+            return np.zeros(residuals.shape)
+        coarse, smoothed = self.coarse, self._smoother(residuals)
+        coefficients = coarse.basis.restrict(residuals - self.system.apply(smoothed))
+        coefficients[: coarse.free] = coarse.solve(coefficients[: coarse.free])
+        coefficients[coarse.free :] = 0
+        return smoothed + coarse.basis.expand(coefficients)
+
+    def _answer_with_rest(
+        self, known: Array, lifts: list[list[tuple[Array, Array]]], loads: list[tuple[Array | None, float]]
+    ) -> CoarseAnswer:
+        """Cases with data that the stored functions do not give: that data gets correctors of its own."""
+        system, coarse = self.system, self.coarse
+        own, rest = np.zeros((2, system.size, known.shape[1]))
+        for case, (lift, (load, _)) in enumerate(zip(lifts, loads, strict=True)):
+            rest[:, case] = 0 if load is None else load
+            for dofs, values in lift:
+                own[dofs, case] = values
+        rough = np.array([share > _OWN_LOAD_CORRECTOR and self._settings.load_correctors for _, share in loads])
+        if self._settings.layers and (own.any() or rough.any()):
+            own = self._corrected(Sources(sp.csr_array(own), sp.csr_array(rest * rough)))
+        pushed = system.apply(own)
+        coefficients, residuals, _ = coarse.answer(known, coarse.basis.restrict(rest - pushed))
+        fields = coarse.basis.expand(coefficients) + own
+        probes = fields[dofs_of(list(self._problem.probes.values()), len(system.components))]
+        return CoarseAnswer(coefficients, own, system.norms(fields) ** 2 / 2, self._totals @ residuals, probes)
+
+    def _corrected(self, sources: Sources) -> Array:
+        log.info("solving patches for data outside the model's coarse space")
+        space = coarse_space(self.system, self._grid)
+        partition = Partition(self.system, self._grid, space.cells)
+        patches = partition.patches(self._settings.layers, self._settings.block)
+        basis = Correction(partition, space, sources, patches, self._settings.block).run(run_here, Scratch())
+        return basis.expand(np.eye(basis.shape[1]))
+
+    @cached_property
+    def _smoother(self) -> Smoother:
+        return Smoother(self.system, self._grid)
+
+    @cached_property
+    def _totals(self) -> Sparse:
+        """Hats reproduce rigid motions, so the vertices stand in for the supports' nodes."""
+        columns, lift = self.coarse.columns, slice(self.coarse.free, None)
+        points = self._grid.vertices[columns.vertices[lift]]
+        return resultant_matrix(self._problem, points, columns.supports[lift], columns.components[lift])

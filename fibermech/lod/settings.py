@@ -1,0 +1,110 @@
+"""The coarse settings, and how those that are left out are chosen."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from numbers import Integral
+
+import numpy as np
+
+from ..errors import InputError
+from ..network.graph import Network
+
+_NODES_A_CELL = {1: 100, 2: 190, 3: 700}
+_MAX_CELLS = 1_000_000
+_SMALL_BASIS = 4e7  # entries: up to here, patches that cover the network are cheap, and they are exact
+
+
+@dataclass(frozen=True)
+class Settings:
+    cells: tuple[int, ...]
+    layers: int
+    """The paper's k. Zero leaves the hats uncorrected."""
+    block: int
+    """A block of this many cells a side shares one patch. The paper has 1."""
+    load_cells: tuple[int, ...]
+    load_correctors: bool
+
+    @property
+    def covering_layers(self) -> int:
+        """The fewest layers with which every patch is the whole grid."""
+        return max(1, *((count - 1) // self.block * self.block for count in self.cells))
+
+
+def choose_settings(
+    network: Network,
+    width: int,
+    cells: int | Sequence[int] | None,
+    layers: int | None,
+    block: int | None,
+    load_cells: int | Sequence[int] | None,
+    load_correctors: bool,
+) -> Settings:
+    """Fill in what was left out, for a network whose largest subsystem has `width` components."""
+    for name, value in (("layers", layers), ("block", block)):
+        if value is not None and not _is_count(value):
+            raise InputError(f"{name} is {value!r}. It must be a whole number, 1 or more.")
+    shape = advised_cells(network) if cells is None else _shape(network, "cells", cells)
+    flat = len(network.frame.wide_axes) < 3
+    if load_cells is None:
+        loads = tuple(min(count, 4 if flat else 2) for count in shape)
+    else:
+        loads = _shape(network, "load_cells", load_cells)
+    if block is None:
+        block = 4 if flat and max(shape) >= 16 else 2 if max(shape) >= 6 else 1
+    if layers is None:
+        is_small = len(network.points) * width**2 * math.prod(count + 1 for count in shape) <= _SMALL_BASIS
+        covering = Settings(shape, 0, block, loads, load_correctors).covering_layers
+        layers = covering if is_small else min(2, covering)
+    return Settings(shape, int(layers), int(block), loads, load_correctors)
+
+
+def advised_cells(network: Network) -> tuple[int, ...]:
+    """Near-cubic cells that hold enough nodes to be homogeneous, and are wider than most edges are long."""
+    frame = network.frame
+    wide = frame.wide_axes
+    count = max(1.0, len(network.points) / _NODES_A_CELL[len(wide)])
+    sides = np.sort(frame.extent[wide])[::-1]
+    # A strip may be narrower than one cell; its cells are then shared out along its length alone.
+    size = max((sides[:d].prod() / count) ** (1 / d) for d in range(1, len(sides) + 1))
+    size = max(size, 1.5 * float(np.quantile(network.lengths, 0.95)))
+    return _with_side(network, size, 0.35)
+
+
+def _with_side(network: Network, size: float, round_up: float) -> tuple[int, ...]:
+    frame = network.frame
+    shape = np.ones(frame.dimension, int)
+    shape[frame.wide_axes] = np.maximum(1, frame.extent[frame.wide_axes] / size + round_up)
+    return tuple(shape.tolist())
+
+
+def _is_count(value: object) -> bool:
+    return isinstance(value, Integral) and not isinstance(value, bool) and int(value) >= 1
+
+
+def _shape(network: Network, name: str, cells: int | Sequence[int]) -> tuple[int, ...]:
+    """A count for each axis of the network's frame, from one count for the longest side, or several."""
+    frame = network.frame
+    counts = list(cells) if isinstance(cells, Sequence | np.ndarray) else [cells]
+    if not 1 <= len(counts) <= 3 or not all(map(_is_count, counts)):
+        raise InputError(f"{name} is {cells!r}. Give one to three whole numbers, each 1 or more.")
+    counts = [min(int(count), _MAX_CELLS + 1) for count in counts]
+    if len(counts) == frame.dimension:
+        shape = tuple(counts)
+    elif len(counts) == 1:
+        shape = _with_side(network, frame.extent.max() / counts[0], 0.5)
+    elif len(counts) < frame.dimension:
+        if not frame.is_sheet:
+            raise InputError(f"{name} has 2 numbers, but the network fills 3 dimensions. Give 3.")
+        shape = tuple(np.insert(counts, frame.extent.argmin(), 1).tolist())
+    else:
+        # Counts along x, y and z: those along which the network has no extent mean nothing.
+        along = np.abs(frame.axes).argmax(axis=1)
+        shape = tuple(counts[axis if axis < len(counts) else 0] for axis in along)
+    limit = min(_MAX_CELLS, max(4096, 8 * len(network.points)))
+    if math.prod(shape) > limit:
+        raise InputError(
+            f"{name} = {cells!r} is too fine a grid: for {len(network.points)} nodes the limit is {limit} cells, "
+            f"beyond which it only costs memory. Try {list(advised_cells(network))}."
+        )
+    return shape

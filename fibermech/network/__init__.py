@@ -1,0 +1,1 @@
+"""The graph: cleaning, regions, generators and diagnostics."""

@@ -1,0 +1,138 @@
+"""Joining fibers that cross, or pass close by, but share no point."""
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..errors import InputError
+from ..support.arrays import Array, distinct, dot, norm, ranges, ratio
+from ..support.sparse import components
+from .cleaning import clean, close_pairs, merge
+from .graph import COINCIDENT, Network
+
+_PAIRS_AT_ONCE = 1 << 17
+
+
+def bond(network: Network, distance: float = 0.0) -> Network:
+    """Give a shared node to fibers that cross, or that pass within `distance` of each other.
+
+    Each of two edges is cut where it comes closest to the other, and the two cuts are welded.
+    Edges that are already joined close by along the fibers are left alone.
+
+    Examples
+    --------
+    >>> bond(Network([[0, 0], [2, 2], [0, 2], [2, 0]], [[0, 1], [2, 3]]))
+    Network(5 nodes, 4 edges, length 5.65685)
+    """
+    if not 0 <= distance < network.diagonal:
+        raise InputError(f"the bond distance must be from 0 to the network's size, {network.diagonal:.6g}.")
+    reach = max(distance, COINCIDENT * network.diagonal)
+    pairs, positions, gaps = contacts(network, reach)
+    keep = _not_yet_joined(network, pairs, positions, gaps)
+    pairs, positions, gaps = pairs[keep], positions[keep], gaps[keep]
+    if distance > 0:
+        keep = _closest_of_each_contact(network, pairs, gaps, reach)
+        pairs, positions = pairs[keep], positions[keep]
+    # A cut that all but meets a node would leave a sliver, which ruins the conditioning.
+    near = np.minimum(max(distance / 10, 1e3 * COINCIDENT * network.diagonal) / network.lengths[pairs], 0.25)
+    positions = np.where(positions < near, 0.0, np.where(positions > 1 - near, 1.0, positions))
+    return clean(join_at(network, pairs, positions), weld=False)[0]
+
+
+def contacts(network: Network, reach: float) -> tuple[Array, Array, Array]:
+    """The pairs of edges within `reach`, how far along each (0 to 1) they are closest, and their gaps."""
+    starts, vectors = network.points[network.edges[:, 0]], network.vectors
+    # Long edges are searched in pieces, so that a few of them do not widen the search for all.
+    piece = max(1.01 * float(network.lengths.mean()), reach)
+    counts = np.maximum(np.ceil(network.lengths / piece).astype(int), 1)
+    owner = np.repeat(np.arange(len(counts)), counts)
+    along = (ranges(np.zeros_like(counts), counts) + 0.5) / counts[owner]
+    nearby = owner[close_pairs(starts[owner] + along[:, None] * vectors[owner], piece + reach)]
+    keys = distinct(nearby[:, 0] * len(counts) + nearby[:, 1])
+    found = []
+    for chunk in np.array_split(keys, 1 + len(keys) // _PAIRS_AT_ONCE):
+        a, b = np.divmod(chunk, len(counts))
+        s, t, gap = _closest_approach(starts[a] - starts[b], vectors[a], vectors[b])
+        hit = (gap <= reach) & (a != b)
+        found.append((np.column_stack([a[hit], b[hit]]), np.column_stack([s[hit], t[hit]]), gap[hit]))
+    pairs, positions, gaps = (np.concatenate(parts) for parts in zip(*found, strict=True))
+    return pairs, positions, gaps
+
+
+def _closest_approach(offset: Array, a: Array, b: Array) -> tuple[Array, Array, Array]:
+    """The s and t in [0, 1] that make |offset + s a − t b| least, and that least distance."""
+    aa, ab, bb, ao, bo = dot(a, a), dot(a, b), dot(b, b), dot(a, offset), dot(b, offset)
+    s = np.clip(ratio(ab * bo - bb * ao, aa * bb - ab * ab), 0, 1)
+    t = np.clip(ratio(ab * s + bo, bb), 0, 1)
+    s = np.clip(ratio(ab * t - ao, aa), 0, 1)
+    return s, t, norm(offset + s[:, None] * a - t[:, None] * b)
+
+
+def _not_yet_joined(network: Network, pairs: Array, positions: Array, gaps: Array) -> Array:
+    """Leave out neighbours along a fiber or at a junction, which are close because they are joined.
+
+    A true contact is a local minimum of the gap: stepping to the next edge brings the two no closer.
+    """
+    ends = network.edges[pairs]
+    touching = (ends[:, 0, :, None] == ends[:, 1, None, :]).any(axis=(1, 2))
+    count = len(network.edges)
+    gap_of = sp.coo_array((gaps + network.diagonal, pairs.T), shape=(count, count)).tocsr()
+    gap_of = gap_of + gap_of.T
+    at_node = sp.csr_array((np.ones(2 * count), (network.edges.ravel(), np.arange(2 * count) // 2)))
+    slides = np.zeros(len(pairs), bool)
+    for side in (0, 1):
+        at_end = np.flatnonzero((positions[:, side] == 0) | (positions[:, side] == 1))
+        which, following = at_node[ends[at_end, side, positions[at_end, side].astype(int)]].nonzero()
+        if len(which):
+            which = at_end[which]
+            then = gap_of[following, pairs[which, 1 - side]]
+            slides[which[(then > 0) & (then < gaps[which] + (1 - COINCIDENT) * network.diagonal)]] = True
+    return ~touching & ~slides
+
+
+def _closest_of_each_contact(network: Network, pairs: Array, gaps: Array, reach: float) -> Array:
+    """One bond for each place where two finely divided fibers meet."""
+    if not len(pairs):
+        return np.zeros(0, int)
+    ends = network.edges[pairs]
+    # Two contacts are one if their edges meet at a node on both sides.
+    first, second = ends[:, 0, :, None], ends[:, 1, None, :]
+    keys = (np.minimum(first, second) * len(network.points) + np.maximum(first, second)).ravel()
+    owner, order = np.arange(len(keys)) // 4, np.argsort(keys)
+    same = np.flatnonzero(keys[order][1:] == keys[order][:-1])
+    links = np.column_stack([owner[order[same]], owner[order[same + 1]]])
+    short = network.lengths[pairs].max(axis=1) < 2 * reach
+    group = components(len(pairs), links[short[links].all(axis=1)])
+    by_gap = np.argsort(gaps, kind="stable")
+    return by_gap[np.unique(group[by_gap], return_index=True)[1]]
+
+
+def join_at(network: Network, pairs: Array, positions: Array) -> Network:
+    """Cut each pair of edges at its positions, and make one node of the two cuts."""
+    count, old = len(network.edges), len(network.points)
+    cut_edge, along = pairs.ravel(), positions.ravel()
+    ends = network.edges[cut_edge]
+    cut_nodes = old + np.arange(len(along))
+
+    def between(array: Array) -> Array:
+        start, end = array[ends[:, 0]], array[ends[:, 1]]
+        weight = along.reshape(-1, *[1] * (array.ndim - 1))
+        if array.dtype.kind == "f":
+            return np.concatenate([array, (start + weight * (end - start)).astype(array.dtype)])
+        return np.concatenate([array, start & end if array.dtype == bool else np.where(weight < 0.5, start, end)])
+
+    edge = np.concatenate([np.arange(count), cut_edge, np.arange(count)])
+    place = np.concatenate([np.zeros(count), along, np.ones(count)])
+    order = np.lexsort((place, edge))
+    edge, place = edge[order], place[order]
+    nodes = np.concatenate([network.edges[:, 0], cut_nodes, network.edges[:, 1]])[order]
+    inside = edge[1:] == edge[:-1]
+    pieces, parent = np.column_stack([nodes[:-1], nodes[1:]])[inside], edge[1:][inside]
+    slivers = np.diff(place)[inside] * network.lengths[parent] <= COINCIDENT * network.diagonal
+    cut = Network(
+        between(network.points),
+        pieces,
+        {name: between(array) for name, array in network.point_data.items()},
+        {name: array[parent] for name, array in network.edge_data.items()},
+        np.concatenate([network.source_ids, np.full(len(along), -1)]),
+    )
+    return merge(cut, np.vstack([cut_nodes.reshape(-1, 2), pieces[slivers]]))

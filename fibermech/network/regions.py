@@ -1,0 +1,123 @@
+"""Ways to choose nodes, for supports and loads."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..errors import InputError, spelled, unknown
+from ..support.arrays import Array, norm
+from .graph import Network
+
+FACES = ("xmin", "xmax", "ymin", "ymax", "zmin", "zmax")
+_SLACK = 1e-7  # of the diagonal: a node this far outside a region is on its border
+
+
+@dataclass(frozen=True)
+class Region(ABC):
+    """Some nodes of a network. As a support it holds the components in `fix`: by default, all."""
+
+    fix: Sequence[str] | None = field(default=None, kw_only=True)
+
+    def nodes(self, network: Network) -> Array:
+        """The indices of the nodes inside. A region with none is refused."""
+        distances = self._distances(network)
+        inside = np.flatnonzero(distances <= _SLACK * network.diagonal)
+        if not len(inside):
+            raise InputError(f"holds no node. {self._remedy(float(distances.min()))}")
+        return inside
+
+    @abstractmethod
+    def _distances(self, network: Network) -> Array:
+        """How far each node is outside."""
+
+    def _remedy(self, nearest: float) -> str:
+        return f"The nearest is {nearest:.3g} outside it; move it or make it larger."
+
+
+@dataclass(frozen=True)
+class Face(Region):
+    """The nodes within `depth` of faces of the bounding box: "xmin" to "zmax", several, or "all"."""
+
+    face: str | Sequence[str]
+    depth: float = 0.0
+
+    def _distances(self, network: Network) -> Array:
+        if not 0 <= self.depth < np.inf:
+            raise InputError(f"has depth {self.depth}. Give a distance of zero or more.")
+        names = [self.face] if isinstance(self.face, str) else list(self.face)
+        if "all" in names:
+            names.remove("all")
+            names += [name for number, name in enumerate(FACES) if not network.flat_axes[number // 2]]
+        if not names:
+            raise InputError('names no face. Give one, such as "xmin".')
+        distances = np.full(len(network.points), np.inf)
+        for name in names:
+            if name not in FACES:
+                raise InputError(f"has an {unknown('face', name, [*FACES, 'all'])}")
+            axis, side = divmod(FACES.index(name), 2)
+            if network.flat_axes[axis]:
+                raise InputError(
+                    f"would hold every node, since the network has no extent along {name[0]}. "
+                    "Choose a face at its border, or a box to hold it all."
+                )
+            distances = np.minimum(distances, np.abs(network.points[:, axis] - network.bounds[side, axis]))
+        return distances - self.depth
+
+
+@dataclass(frozen=True)
+class Box(Region):
+    """The nodes between two corners. With two coordinates each, z is not limited."""
+
+    lower: Sequence[float]
+    upper: Sequence[float]
+
+    def _distances(self, network: Network) -> Array:
+        lower, upper = np.asarray(self.lower, float), np.asarray(self.upper, float)
+        if lower.shape != upper.shape or lower.shape not in ((2,), (3,)) or not (lower <= upper).all():
+            raise InputError("needs a lower and then an upper corner, each with 2 or 3 coordinates.")
+        points = network.points[:, : len(lower)]
+        return norm(points - np.clip(points, lower, upper))
+
+
+@dataclass(frozen=True)
+class Sphere(Region):
+    """The nodes within `radius` of `centre`. With two coordinates, z is not limited."""
+
+    centre: Sequence[float]
+    radius: float
+
+    def _distances(self, network: Network) -> Array:
+        centre = np.asarray(self.centre, float)
+        if centre.shape not in ((2,), (3,)) or not np.isfinite(centre).all() or not self.radius >= 0:
+            raise InputError("needs a centre with 2 or 3 coordinates, and a radius of zero or more.")
+        return norm(network.points[:, : len(centre)] - centre) - self.radius
+
+
+@dataclass(frozen=True)
+class NodeSet(Region):
+    """A named set of the file, or the nodes where an array equals `value` (by default: is not zero).
+
+    A set or an array on edges gives the nodes of those edges.
+    """
+
+    name: str
+    value: float | None = None
+
+    def _distances(self, network: Network) -> Array:
+        arrays = {**network.edge_data, **network.point_data}
+        name = spelled(self.name, arrays)
+        if name not in arrays:
+            raise InputError(f"names an {unknown('set or array', name, arrays)}")
+        array = arrays[name]
+        if array.ndim != 1:
+            raise InputError(f'names the array "{self.name}", which has several components. Choose a scalar one.')
+        chosen = (array != 0) & ~np.isnan(array) if self.value is None else array == self.value
+        distances = np.full(len(network.points), np.inf)
+        distances[chosen if name in network.point_data else network.edges[chosen]] = 0
+        return distances
+
+    def _remedy(self, nearest: float) -> str:
+        wanted = "other than zero" if self.value is None else f"equal to {self.value:g}"
+        return f'No node of the network has "{self.name}" {wanted}; check the file.'

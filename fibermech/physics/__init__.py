@@ -1,0 +1,1 @@
+"""One file a model, each giving weighted strain rows; and the sections."""

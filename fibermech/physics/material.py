@@ -1,0 +1,127 @@
+"""What every model has in common."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..errors import InputError
+from ..network.graph import Network
+from ..support.arrays import Array, Sparse
+from .properties import Property, by_edge
+from .rows import StrainRows
+from .sections import Circle, Rigidities, Section, SectionValues, local_axes
+
+TRANSLATIONS = ("ux", "uy", "uz")
+ROTATIONS = ("rx", "ry", "rz")
+LOAD_OF = dict(zip(TRANSLATIONS + ROTATIONS, ("fx", "fy", "fz", "mx", "my", "mz"), strict=True))
+LOAD_OF["temperature"] = "heat"
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Material(ABC):
+    """A model and its properties. Each property is a number, an array by edge, or an array's name."""
+
+    model: ClassVar[str]
+    components: ClassVar[tuple[str, ...]]
+
+    radius: Property | None = None
+    section: Section | None = None
+    density: Property | None = None
+
+    def __post_init__(self) -> None:
+        if self.radius is not None and self.section is not None:
+            raise InputError("the material has both a radius and a section. Give one of them.")
+
+    @property
+    def active(self) -> tuple[str, ...]:
+        """The components that are solved for. The others stay zero."""
+        return self.components
+
+    @abstractmethod
+    def strain_rows(self, network: Network) -> dict[str, StrainRows]:
+        """Each kind of strain, by name."""
+
+    @abstractmethod
+    def member_results(
+        self, network: Network, rows: Mapping[str, StrainRows], values: Array, line_load: Array
+    ) -> dict[str, Array]:
+        """Forces and stresses by edge, from a field and a line load that have a row a node."""
+
+    def has_rigid_joints(self, network: Network, components: tuple[str, ...]) -> bool:
+        """Whether a connected piece is sure to resist every motion but a rigid one."""
+        return True
+
+    def line_load_matrix(self, network: Network, axis: int) -> Sparse:
+        """From a line load's nodal values along one axis to the nodal loads: the paper's M."""
+        nodes, width = np.arange(len(network.points)), len(self.components)
+        return sp.csr_array((network.masses, (nodes * width + axis, nodes)), shape=(len(nodes) * width, len(nodes)))
+
+    def section_values(self, network: Network) -> SectionValues | None:
+        section = self.section if self.radius is None else Circle(self.radius)
+        return None if section is None else section.values(network)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Elastic(Material):
+    """A mechanical model."""
+
+    components: ClassVar[tuple[str, ...]] = TRANSLATIONS
+
+    youngs_modulus: Property | None = None
+    rigidities: Rigidities | None = None
+    strength: Property | None = None
+    planar: bool = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        has_section = self.radius is not None or self.section is not None
+        if self.rigidities is not None and self.youngs_modulus is not None:
+            raise InputError("the material has both a youngs_modulus and rigidities. Give one of them.")
+        if self.rigidities is None and (self.youngs_modulus is None or not has_section):
+            raise InputError(f"a {self.model} needs a youngs_modulus, and a radius or a section; or rigidities.")
+        if self.strength is not None and not has_section:
+            raise InputError("a strength needs a radius or a section, to turn forces into stresses.")
+
+    @property
+    def active(self) -> tuple[str, ...]:
+        return tuple(c for c in self.components if not self.planar or c in ("ux", "uy", "rz"))
+
+    def member_results(
+        self, network: Network, rows: Mapping[str, StrainRows], values: Array, line_load: Array
+    ) -> dict[str, Array]:
+        elongation = rows["stretch"].strains(values)
+        results = {"axial_force": rows["stretch"].stiffness * elongation, "axial_strain": elongation / network.lengths}
+        if section := self.section_values(network):
+            results["axial_stress"] = results["axial_force"] / section.area
+        return results
+
+    def _stretch(self, network: Network) -> StrainRows:
+        """One row an edge: its elongation, weighted by the axial stiffness EA/l."""
+        tangents = np.pad(network.tangents, ((0, 0), (0, len(self.components) - 3)))
+        stiffness = self._rigidity(network, "axial", "area") / network.lengths
+        return StrainRows.on_edges(network, stiffness, start=-tangents, end=tangents)
+
+    def _rigidity(self, network: Network, name: str, constant: str) -> Array:
+        """The rigidity as given under `name`, or E times the section's `constant`."""
+        if self.rigidities is None:
+            assert self.youngs_modulus is not None
+            modulus = by_edge(network, "youngs_modulus", self.youngs_modulus)
+            return modulus * getattr(self.section_values(network), constant)
+        value = getattr(self.rigidities, name)
+        if value is None:
+            raise InputError(f"this {self.model} model needs rigidities.{name} too.")
+        return by_edge(network, f"rigidities.{name}", value)
+
+    def _bending_rigidities(self, network: Network) -> tuple[Array, Array]:
+        """EI about local y and about local z."""
+        same = self.rigidities is not None and self.rigidities.bending_z is None
+        about_y = self._rigidity(network, "bending", "inertia_y")
+        return about_y, about_y if same else self._rigidity(network, "bending_z", "inertia_z")
+
+    def _local_axes(self, network: Network) -> tuple[Array, Array]:
+        given = [getattr(source, "orientation", None) for source in (self.rigidities, self.section)]
+        return local_axes(network, next((value for value in given if value is not None), None))

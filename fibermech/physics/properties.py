@@ -1,0 +1,29 @@
+"""Properties that are a number, an array by edge, or the name of an array of the network."""
+
+from typing import TypeAlias
+
+import numpy as np
+
+from ..errors import InputError, located
+from ..network.graph import Network
+from ..support.arrays import Array, point_text
+
+Property: TypeAlias = float | str | Array
+
+
+def by_edge(network: Network, name: str, value: Property, low: float = 0.0, high: float = np.inf) -> Array:
+    """A property's value on every edge. It must be finite, above `low`, and at most `high`."""
+    with located(name):
+        values = np.asarray(network.edge_array(value) if isinstance(value, str) else value, float)
+    if values.shape not in ((), (len(network.edges),)):
+        raise InputError(f"{name} has shape {values.shape}. Give one number, or one for each edge.")
+    bad = np.flatnonzero(~((values > low) & (values <= high) & np.isfinite(values)))
+    if len(bad):
+        wanted = "positive and finite" if (low, high) == (0, np.inf) else f"above {low:g} and at most {high:g}"
+        found = f"is {values.flat[bad[0]]:g}"
+        if values.ndim:
+            middle = network.points[network.edges[bad[0]]].mean(axis=0)
+            found += f" on the edge at {point_text(middle)}, one of {len(bad)} such edges"
+        source = f' (the array "{value}")' if isinstance(value, str) else ""
+        raise InputError(f"{name}{source} {found}. It must be {wanted}.")
+    return np.broadcast_to(values, len(network.edges))

@@ -1,0 +1,190 @@
+"""Cross-sections. A section's width lies along the edge's local y axis, and its height along local z."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+
+from ..errors import InputError, located
+from ..network.graph import Network
+from ..support.arrays import Array, norm, point_text
+from .properties import Property, by_edge
+
+Orientation: TypeAlias = Sequence[float] | str | Array | None
+"""The direction of the height: one vector, one an edge, or an array's name. By default the sheet's normal, or z."""
+
+
+@dataclass(frozen=True)
+class SectionValues:
+    """A section's constants on every edge."""
+
+    area: Array
+    inertia_y: Array
+    """For bending about local y: the height resists it."""
+    inertia_z: Array
+    torsion: Array
+    half_width: Array
+    half_height: Array
+    torsion_modulus: Array
+    """The torque that gives a unit peak shear stress."""
+    shear_factor: Callable[[Array], tuple[Array, Array]]
+    """Cowper's factors for shear along local y and z, from Poisson's ratio."""
+    has_corners: bool = False
+
+    @property
+    def radius(self) -> Array:
+        """The outer radius of a round section, and that of the circle of equal area otherwise."""
+        round_ = (self.half_width == self.half_height) & (not self.has_corners)
+        return np.where(round_, self.half_width, np.sqrt(self.area / np.pi))
+
+    def bending_stress(self, about_y: Array, about_z: Array) -> Array:
+        """The largest normal stress that these moments give."""
+        a = np.abs(about_y) * self.half_height / self.inertia_y
+        b = np.abs(about_z) * self.half_width / self.inertia_z
+        return a + b if self.has_corners else np.hypot(a, b)
+
+
+class Section(ABC):
+    @abstractmethod
+    def values(self, network: Network) -> SectionValues: ...
+
+
+@dataclass(frozen=True)
+class Circle(Section):
+    """A solid round section."""
+
+    radius: Property
+
+    def values(self, network: Network) -> SectionValues:
+        radius = by_edge(network, "radius", self.radius)
+        return _ring(radius, np.zeros(len(radius)))
+
+
+@dataclass(frozen=True)
+class Tube(Section):
+    """A hollow round section."""
+
+    radius: Property
+    inner_radius: Property
+
+    def values(self, network: Network) -> SectionValues:
+        outer = by_edge(network, "radius", self.radius)
+        inner = by_edge(network, "inner_radius", self.inner_radius)
+        if (inner >= outer).any():
+            raise InputError("a tube's inner_radius must be less than its radius, on every edge.")
+        return _ring(outer, inner)
+
+
+def _ring(outer: Array, inner: Array) -> SectionValues:
+    area = np.pi * (outer**2 - inner**2)
+    inertia = area * (outer**2 + inner**2) / 4
+    m2 = (inner / outer) ** 2
+
+    def shear_factor(nu: Array) -> tuple[Array, Array]:
+        factor = 6 * (1 + nu) * (1 + m2) ** 2 / ((7 + 6 * nu) * (1 + m2) ** 2 + (20 + 12 * nu) * m2)
+        return factor, factor
+
+    return SectionValues(area, inertia, inertia, 2 * inertia, outer, outer, 2 * inertia / outer, shear_factor)
+
+
+@dataclass(frozen=True)
+class Rectangle(Section):
+    """A solid rectangle, whose height points along `orientation`."""
+
+    width: Property
+    height: Property
+    orientation: Orientation = None
+
+    def values(self, network: Network) -> SectionValues:
+        w, h = by_edge(network, "width", self.width), by_edge(network, "height", self.height)
+        long, short = np.maximum(w, h), np.minimum(w, h)
+        # Saint-Venant's series, summed to rounding. 1.00452... is the sum of n⁻⁵ over odd n.
+        odd = np.arange(1, 24, 2)[:, None]
+        decay = np.exp(-odd * np.pi * long / (2 * short))
+        series = 1.0045237627951396 - (2 * decay**2 / (1 + decay**2) / odd**5).sum(axis=0)
+        torsion = long * short**3 / 3 * (1 - 192 / np.pi**5 * short / long * series)
+        peak = short * (1 - 8 / np.pi**2 * (2 * decay / (1 + decay**2) / odd**2).sum(axis=0))
+
+        def shear_factor(nu: Array) -> tuple[Array, Array]:
+            factor = 10 * (1 + nu) / (12 + 11 * nu)
+            return factor, factor
+
+        return SectionValues(
+            w * h, w * h**3 / 12, h * w**3 / 12, torsion, w / 2, h / 2, torsion / peak, shear_factor, True
+        )
+
+
+@dataclass(frozen=True)
+class Ellipse(Section):
+    """A solid ellipse with the full axes `width` and `height`. The height points along `orientation`."""
+
+    width: Property
+    height: Property
+    orientation: Orientation = None
+
+    def values(self, network: Network) -> SectionValues:
+        a, b = by_edge(network, "width", self.width) / 2, by_edge(network, "height", self.height) / 2
+        area = np.pi * a * b
+
+        def shear_factor(nu: Array) -> tuple[Array, Array]:
+            def along(p: Array, q: Array) -> Array:
+                top = 12 * (1 + nu) * p * (3 * p + q)
+                return top / ((40 + 37 * nu) * p**2 + (16 + 10 * nu) * p * q + nu * q**2)
+
+            return along(a**2, b**2), along(b**2, a**2)
+
+        torsion = area * (a * b) ** 2 / (a**2 + b**2)
+        modulus = area * np.minimum(a, b) / 2
+        return SectionValues(area, area * b**2 / 4, area * a**2 / 4, torsion, a, b, modulus, shear_factor)
+
+
+@dataclass(frozen=True)
+class Rigidities:
+    """A member's stiffness given directly, in place of a modulus times a section's constants.
+
+    Parameters
+    ----------
+    axial
+        EA.
+    bending, bending_z
+        EI about local y, and about local z if that differs.
+    torsion
+        GJ.
+    shear
+        κGA, for Timoshenko beams.
+    """
+
+    axial: Property
+    bending: Property | None = None
+    bending_z: Property | None = None
+    torsion: Property | None = None
+    shear: Property | None = None
+    orientation: Orientation = None
+
+
+def local_axes(network: Network, orientation: Orientation) -> tuple[Array, Array]:
+    """Each edge's local y and z axes. Local x is its tangent."""
+    tangents = network.tangents
+    if orientation is None:
+        flat = np.flatnonzero(network.flat_axes)
+        sheet = not len(flat) and network.frame.is_sheet
+        up = network.frame.normal if sheet else np.eye(3)[flat[-1] if len(flat) else 2]
+    else:
+        with located("orientation"):
+            up = np.asarray(network.edge_array(orientation) if isinstance(orientation, str) else orientation, float)
+        if up.shape not in ((3,), tangents.shape):
+            raise InputError(f"the orientation has shape {up.shape}. Give 3 components, or 3 for each edge.")
+    y = np.cross(up, tangents)
+    parallel = ~(norm(y) > 1e-6 * norm(up))
+    if parallel.any():
+        if orientation is not None:
+            middle = network.points[network.edges[parallel.argmax()]].mean(axis=0)
+            raise InputError(
+                f"the orientation is zero or along the edge itself on {parallel.sum()} edges, the first at "
+                f"{point_text(middle)}. Give a direction across each edge, as an array if need be."
+            )
+        y[parallel] = np.cross(np.eye(3)[np.abs(up).argmin()], tangents[parallel])
+    y /= norm(y)[:, None]
+    return y, np.cross(tangents, y)

@@ -1,0 +1,21 @@
+"""Pin-jointed bars: the paper's example 2.3."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+from ..network.graph import Network
+from .material import Elastic
+from .rows import StrainRows
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Spring(Elastic):
+    """Edges that resist stretch alone. The network must be rigid by its triangles."""
+
+    model: ClassVar[str] = "spring"
+
+    def strain_rows(self, network: Network) -> dict[str, StrainRows]:
+        return {"stretch": self._stretch(network)}
+
+    def has_rigid_joints(self, network: Network, components: tuple[str, ...]) -> bool:
+        return False

@@ -1,0 +1,1 @@
+"""A network with its material and supports; load cases; results."""

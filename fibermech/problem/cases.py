@@ -1,0 +1,87 @@
+"""Load cases as users give them, and as checked against a problem."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from numbers import Real
+from typing import TypeAlias
+
+import numpy as np
+
+from ..errors import InputError
+from ..support.arrays import Array, point_text
+from .formula import Formula
+
+Field: TypeAlias = Callable[[Array], Array]
+"""A function from points, a row each, to a value for each."""
+Value: TypeAlias = float | str | Field
+
+
+@dataclass(frozen=True, kw_only=True)
+class LoadCase:
+    """What the supports do, and what loads act. A value is a number, a formula, or a function of points.
+
+    Parameters
+    ----------
+    prescribe
+        By support and component. A fixed component that is left out is zero.
+    line_load
+        Force or heat per length of fiber, by "fx", "fy", "fz" or "heat".
+    force
+        By region or support: totals, which its nodes share equally.
+    pressure
+        Force per area of a sheet. A positive one pushes against the normal: towards −z on a sheet in xy.
+
+    Examples
+    --------
+    >>> bent = LoadCase(prescribe={"right": {"ux": "0.005 + 0.001*y"}}, line_load={"fz": -1e5})
+    """
+
+    prescribe: Mapping[str, Mapping[str, Value]] = field(default_factory=dict)
+    line_load: Mapping[str, Value] = field(default_factory=dict)
+    force: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+    pressure: float = 0.0
+    name: str = ""
+    time: float | None = None
+    """Its place in a series of results."""
+
+
+@dataclass(frozen=True)
+class Loading:
+    """A case that fits its problem. Components are numbers, formulas are parsed, and zeros are left out."""
+
+    name: str
+    prescribed: dict[tuple[str, int], float | Field]
+    line: dict[int, float | Field]
+    forces: dict[tuple[str, int], float]
+    pressure: float
+
+
+def parsed(value: Value) -> float | Field:
+    """A finite number where the value does not depend on position, and a function otherwise."""
+    if isinstance(value, str):
+        formula = Formula(value)
+        return float(sample(formula, np.zeros((1, 3)))[0]) if formula.is_constant else formula
+    if callable(value):
+        return value
+    return number(value)
+
+
+def number(value: Value) -> float:
+    result = parsed(value) if isinstance(value, str) else value
+    if isinstance(result, bool) or not isinstance(result, float | int | Real) or not math.isfinite(result):
+        raise InputError(f"{value!r} is not a finite number.")
+    return float(result)
+
+
+def sample(value: float | Field, points: Array) -> Array:
+    """A value at each point."""
+    if not callable(value):
+        return np.full(len(points), value)
+    values = np.asarray(value(points), float)
+    if values.shape != (len(points),):
+        raise InputError(f"{value!r} gave shape {values.shape}. It must give one value for each point.")
+    if not np.isfinite(values).all():
+        where = point_text(points[np.isfinite(values).argmin()])
+        raise InputError(f"{value!r} is not finite at {where}. Change it so that it is, on every node.")
+    return values

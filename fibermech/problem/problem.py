@@ -1,0 +1,222 @@
+"""A network, its material and its supports: all that stays the same from case to case."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, fields, is_dataclass, replace
+from functools import cached_property
+from itertools import combinations
+from typing import Any, Literal
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..errors import InputError, located, unknown
+from ..network.area import tributary_areas
+from ..network.graph import Network
+from ..network.regions import Face, Region
+from ..physics.material import ROTATIONS, Material
+from ..physics.properties import by_edge
+from ..physics.rows import StrainRows
+from ..support.arrays import Array, norm, point_text
+from ..support.progress import log
+from ..support.sparse import components as linked_groups
+from .subsystem import Subsystem
+
+
+@dataclass(frozen=True, eq=False)
+class Support:
+    nodes: Array
+    components: tuple[int, ...]
+
+
+class Problem:
+    """A supported network of one material.
+
+    Parameters
+    ----------
+    supports
+        Where the network is held, by name. What the supports do is up to each `LoadCase`.
+    regions
+        Named places that a case can put a force on.
+    probes
+        Named points. Each result reports the values at the nearest node.
+    keep
+        "supported" for every piece that a support holds, or "largest".
+
+    Examples
+    --------
+    >>> import fibermech as fm
+    >>> ends = {"left": fm.Face("xmin"), "right": fm.Face("xmax")}
+    >>> Problem(fm.lattice("square", 0.25), fm.Beam(youngs_modulus=1.0, radius=0.01), ends)
+    Problem(beam, 25 nodes, supports left, right)
+    """
+
+    def __init__(
+        self,
+        network: Network,
+        material: Material,
+        supports: Mapping[str, Region],
+        *,
+        regions: Mapping[str, Region] | None = None,
+        probes: Mapping[str, Sequence[float]] | None = None,
+        keep: Literal["supported", "largest"] = "supported",
+    ) -> None:
+        if keep not in ("supported", "largest"):
+            raise unknown("choice for keep", keep, ["supported", "largest"])
+        if not supports:
+            raise InputError("there is no support, so nothing holds the network. Add one, such as face xmin.")
+        if not network.lengths.all():
+            raise InputError("the network has edges of no length. Pass it through fibermech.clean first.")
+        whole, self.material = _with_named_arrays(network, material)
+        whole = whole.with_edges(np.ones(len(whole.edges), bool))
+        gripped = whole.largest_piece() if keep == "largest" else whole
+        held = {name: _nodes_of(f'support "{name}"', region, gripped) for name, region in supports.items()}
+        kept = np.isin(gripped.pieces, gripped.pieces[np.concatenate(list(held.values()))])
+        self.network = gripped.with_edges(kept[gripped.edges[:, 0]])
+        _report_dropped(whole, self.network, keep)
+
+        renumbered = np.cumsum(kept) - 1
+        self.supports = {
+            name: Support(renumbered[nodes], self._fixed_components(name, supports[name].fix))
+            for name, nodes in held.items()
+        }
+        self.regions: dict[str, Array] = {}
+        for name, region in (regions or {}).items():
+            nodes = _nodes_of(f'region "{name}"', region, gripped)
+            if name in supports or not kept[nodes].any():
+                reason = "has the name of a support" if name in supports else "lies on pieces that no support holds"
+                raise InputError(f'region "{name}" {reason}. Change it.')
+            self.regions[name] = renumbered[nodes[kept[nodes]]]
+        self.probes = {name: self._nearest(name, point) for name, point in (probes or {}).items()}
+        for name in ("strength", "density"):
+            if (value := getattr(self.material, name, None)) is not None:
+                by_edge(self.network, name, value)
+        self.strain_rows  # noqa: B018  (refuses a bad property now)
+
+    @classmethod
+    def _restore(cls, **state: Any) -> "Problem":
+        """A problem from a model file, with no work on its network."""
+        problem = cls.__new__(cls)
+        vars(problem).update(state)
+        return problem
+
+    def __repr__(self) -> str:
+        supports = ", ".join(self.supports)
+        return f"Problem({self.material.model}, {len(self.network.points)} nodes, supports {supports})"
+
+    @property
+    def fine_dofs(self) -> int:
+        """The unknowns of the whole network, the fixed ones included."""
+        return len(self.network.points) * len(self.material.active)
+
+    @cached_property
+    def strain_rows(self) -> dict[str, StrainRows]:
+        return self.material.strain_rows(self.network)
+
+    @cached_property
+    def groups(self) -> list[Array]:
+        """The sets of components that are coupled to each other. One with no stiffness is in none."""
+        active = np.isin(self.material.components, self.material.active)
+        involved = np.array([kind.involves & active for kind in self.strain_rows.values()])
+        label = linked_groups(len(active), np.argwhere(involved.T @ involved))
+        return [np.flatnonzero(label == group) for group in np.unique(label[involved.any(axis=0)])]
+
+    @cached_property
+    def subsystems(self) -> list[Subsystem]:
+        count = len(self.network.points)
+        holder = np.full((count, len(self.material.components)), -1, np.int32)
+        for number, support in reversed(list(enumerate(self.supports.values()))):
+            holder[support.nodes[:, None], support.components] = number
+
+        def subsystem(group: Array) -> Subsystem:
+            kinds = [kind.matrix(group, count) for kind in self.strain_rows.values() if kind.involves[group].any()]
+            rows = sp.vstack(kinds, format="csr")
+            return Subsystem(self.network, group, rows[np.diff(rows.indptr) > 0], holder[:, group].ravel())
+
+        return [subsystem(group) for group in self.groups]
+
+    @cached_property
+    def areas(self) -> Array:
+        """The area that a pressure acts on at each node."""
+        return tributary_areas(self.network)
+
+    @cached_property
+    def places(self) -> dict[str, Array]:
+        """The nodes of everything that can take a force."""
+        return self.regions | {name: support.nodes for name, support in self.supports.items()}
+
+    @cached_property
+    def centres(self) -> Array:
+        """The mean position of each support's nodes."""
+        return np.array([self.network.points[support.nodes].mean(axis=0) for support in self.supports.values()])
+
+    @cached_property
+    def overlaps(self) -> list[tuple[str, str, int, Array]]:
+        """Pairs of supports that fix the same component of the same nodes."""
+        found = []
+        for (first, a), (second, b) in combinations(self.supports.items(), 2):
+            if len(nodes := np.intersect1d(a.nodes, b.nodes, assume_unique=True)):
+                found += [(first, second, c, nodes) for c in a.components if c in b.components]
+        return found
+
+    def _fixed_components(self, support: str, fix: Sequence[str] | None) -> tuple[int, ...]:
+        known = self.material.components
+        names = [fix] if isinstance(fix, str) else list(known if fix is None else fix)
+        with located(f'support "{support}"'):
+            for name in names:
+                # Rotations are let pass where the model has none, so that one study serves every model.
+                if name not in known and not (name in ROTATIONS and "ux" in known):
+                    raise unknown("component", name, known)
+            if not set(names) & set(self.material.active):
+                raise InputError(f"fixes nothing. Name some of {', '.join(self.material.active)}.")
+        return tuple(number for number, name in enumerate(known) if name in names and name in self.material.active)
+
+    def _nearest(self, name: str, point: Sequence[float]) -> int:
+        position = np.asarray(point, float)
+        if position.shape not in ((2,), (3,)) or not np.isfinite(position).all():
+            raise InputError(f'probe "{name}" needs 2 or 3 finite coordinates.')
+        distances = norm(self.network.points[:, : len(position)] - position)
+        if distances.min() > max(0.1 * self.network.diagonal, self.network.lengths.max()):
+            node = point_text(self.network.points[distances.argmin()])
+            log.warning('probe "%s" is far from its nearest node, at %s. Check its units.', name, node)
+        return int(distances.argmin())
+
+
+def _nodes_of(label: str, region: Region, network: Network) -> Array:
+    try:
+        nodes = region.nodes(network)
+    except InputError as error:
+        raise InputError(f"{label} {error}") from None
+    if isinstance(region, Face) and len(nodes) < 3 and len(network.points) > 500:
+        log.warning("%s holds only %d of the nodes. If the border is ragged, give it a depth.", label, len(nodes))
+    return nodes
+
+
+def _report_dropped(whole: Network, kept: Network, keep: str) -> None:
+    if dropped := len(whole.points) - len(kept.points):
+        share = 1 - kept.lengths.sum() / whole.lengths.sum()
+        pieces = whole.pieces.max() - kept.pieces.max()
+        why = "beside the largest" if keep == "largest" else "that no support holds"
+        text = f"dropped {pieces} pieces {why}: {dropped} nodes, {share:.1%} of the length"
+        if share > 0.2:
+            log.warning("%s. If fibers touch but share no point, join them with `fibermech convert --bond`.", text)
+        else:
+            log.info("%s", text)
+
+
+def _with_named_arrays(network: Network, material: Material) -> tuple[Network, Material]:
+    """Move properties given as arrays into the network, so that they follow its edges when pieces go."""
+    arrays: dict[str, Array] = {}
+
+    def renamed(holder: Any, path: str) -> Iterator[tuple[str, Any]]:
+        for item in fields(holder):
+            value, name = getattr(holder, item.name), f"{path}.{item.name}"
+            if is_dataclass(value) and not isinstance(value, type):
+                yield item.name, replace(value, **dict(renamed(value, name)))
+            elif np.ndim(value) > (item.name == "orientation"):
+                arrays[name] = np.asarray(value)
+                yield item.name, name
+            elif isinstance(value, np.ndarray | np.generic):
+                yield item.name, value.tolist()
+
+    material = replace(material, **dict(renamed(material, "material")))
+    return network.with_arrays(**arrays) if arrays else network, material

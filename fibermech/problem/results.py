@@ -1,0 +1,238 @@
+"""The answer to a load case. Its numbers are there at once, and its fields when they are asked for."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError, warn
+from ..physics.material import LOAD_OF
+from ..physics.properties import by_edge
+from ..support.arrays import Array, ratio
+from ..support.files import PathLike
+from .cases import Loading
+from .loads import line_values
+from .problem import Problem
+
+_DOUBTFUL = 0.1
+
+
+@dataclass(frozen=True)
+class Errors:
+    """Estimated errors and the solutions' sizes, in the energy norm: a row a subsystem, a column a case."""
+
+    errors: Array
+    norms: Array
+
+    @property
+    def overall(self) -> Array:
+        return ratio(np.linalg.norm(self.errors, axis=0), np.linalg.norm(self.norms, axis=0))
+
+    @property
+    def by_subsystem(self) -> Array:
+        return ratio(self.errors, self.norms)
+
+
+class FineFields:
+    """The fields of a few cases, which are rebuilt together because that is far cheaper."""
+
+    def __init__(
+        self, rebuild: Callable[[], list[Array]], estimate: Callable[[list[Array]], Errors], remedy: str = ""
+    ) -> None:
+        self._rebuild, self._estimate, self.remedy = rebuild, estimate, remedy
+
+    @cached_property
+    def blocks(self) -> list[Array]:
+        """For each subsystem, a column a case."""
+        return self._rebuild()
+
+    @cached_property
+    def errors(self) -> Errors:
+        return self._estimate(self.blocks)
+
+
+@dataclass(frozen=True)
+class Answers:
+    """What a solver found for several cases, with a row a case."""
+
+    energies: Array
+    resultants: Array
+    """By support: its reactions, then its moment about its centre."""
+    probes: Array
+    fields: list[tuple[FineFields, int]]
+    iterations: Array | None = None
+
+    @classmethod
+    def of_parts(
+        cls, problem: Problem, parts: list[tuple[Array, Array, Array]], fields: Any, iterations: Array | None = None
+    ) -> "Answers":
+        """Add up the subsystems' energies, resultants and probe values, each with a column a case."""
+        count, width = len(fields), len(problem.material.components)
+        probes = np.zeros((count, len(problem.probes), width))
+        for group, (_, _, values) in zip(problem.groups, parts, strict=True):
+            probes[:, :, group] = values.T.reshape(count, len(problem.probes), len(group))
+        resultants = np.sum([part[1] for part in parts], axis=0).T.reshape(count, -1, width + 3)
+        energies = np.sum([part[0] for part in parts], axis=0)
+        if not (np.isfinite(energies).all() and np.isfinite(resultants).all()):
+            raise InputError("the answer overflows double precision. Use units that give moderate numbers.")
+        return cls(energies, resultants, probes, fields, iterations)
+
+
+class Result:
+    """One solved case.
+
+    `energy`, `reactions`, `moments` and `probes` cost no work on the fine network. The fields and the
+    error estimate are computed when first used.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        loading: Loading,
+        answers: Answers,
+        row: int,
+        refine: Callable[[Loading], "Result"] | None = None,
+    ) -> None:
+        self.problem, self.name = problem, loading.name
+        self.energy = float(answers.energies[row])
+        """u·Ku/2."""
+        self.iterations = None if answers.iterations is None else int(answers.iterations[row])
+        """The steps of conjugate gradients, where a tolerance was asked for."""
+        self._loading, self._refine = loading, refine
+        self._resultants, self._probes = answers.resultants[row], answers.probes[row]
+        self._fields, self._column = answers.fields[row]
+
+    def __repr__(self) -> str:
+        return f"Result({self.name!r}, energy={self.energy:.6g}, reactions={self.reactions})"
+
+    @property
+    def reactions(self) -> dict[str, dict[str, float]]:
+        """What each support applies to the network, summed over its nodes by component."""
+        names = [LOAD_OF[name] for name in self.problem.material.components]
+        rows = zip(self.problem.supports, self._resultants[:, :-3].tolist(), strict=True)
+        return {support: dict(zip(names, row, strict=True)) for support, row in rows}
+
+    @property
+    def moments(self) -> dict[str, dict[str, Any]]:
+        """The moment of all that each support applies, its forces included, about the mean of its nodes."""
+        rows = zip(self.problem.supports, self._resultants[:, -3:].tolist(), self.problem.centres.tolist(), strict=True)
+        if self._is_conduction:
+            return {}
+        return {name: {"mx": x, "my": y, "mz": z, "about": centre} for name, (x, y, z), centre in rows}
+
+    @property
+    def probes(self) -> dict[str, dict[str, float]]:
+        names = self.problem.material.components
+        rows = zip(self.problem.probes, self._probes.tolist(), strict=True)
+        return {probe: dict(zip(names, row, strict=True)) for probe, row in rows}
+
+    @cached_property
+    def values(self) -> Array:
+        """Every component, with a row a node."""
+        values = np.zeros((len(self.problem.network.points), len(self.problem.material.components)))
+        for group, block in zip(self.problem.groups, self._fields.blocks, strict=True):
+            values[:, group] = block[:, self._column].reshape(len(values), -1)
+        return values
+
+    @property
+    def displacement(self) -> Array:
+        return self._field("displacement")
+
+    @property
+    def rotation(self) -> Array:
+        return self._field("rotation")
+
+    @property
+    def temperature(self) -> Array:
+        return self._field("temperature")
+
+    @property
+    def point_arrays(self) -> dict[str, Array]:
+        """The fields at the nodes, by their names in a result file."""
+        if self._is_conduction:
+            return {"temperature": self.values[:, 0]}
+        rotation = {"rotation": self.values[:, 3:]} if self.values.shape[1] > 3 else {}
+        return {"displacement": self.values[:, :3], **rotation}
+
+    @cached_property
+    def members(self) -> dict[str, Array]:
+        """The energy, forces and stresses of every edge, by their names in a result file."""
+        problem, network = self.problem, self.problem.network
+        energy = np.zeros(len(network.edges))
+        for kind in problem.strain_rows.values():
+            share = kind.stiffness * kind.strains(self.values) ** 2 / (2 * kind.owners.shape[1])
+            energy += np.bincount(kind.owners.ravel(), np.repeat(share, kind.owners.shape[1]), len(energy))
+        section = problem.material.section_values(network)
+        line_load = line_values(problem, self._loading.line)
+        forces = problem.material.member_results(network, problem.strain_rows, self.values, line_load)
+        return {**({"radius": section.radius} if section else {}), "energy": energy, **forces}
+
+    @cached_property
+    def error_estimate(self) -> float:
+        """The relative error in the energy norm, estimated with no direct solve. Warns above 10%."""
+        errors = self._fields.errors
+        overall, parts = float(errors.overall[self._column]), errors.by_subsystem[:, self._column]
+        label = f'case "{self.name}": ' if self.name else ""
+        if overall > _DOUBTFUL:
+            warn(f"{label}the estimated error is {overall:.0%} in the energy norm. {self._fields.remedy}")
+        elif parts.max() > _DOUBTFUL:
+            names = ", ".join(self.problem.material.components[c] for c in self.problem.groups[parts.argmax()])
+            warn(f"{label}the estimated error in {names} alone is {parts.max():.0%}. {self._fields.remedy}")
+        return overall
+
+    def first_failure(self) -> dict[str, Any] | None:
+        """The factor on this case at which a member first reaches the material's `strength`, and where.
+
+        Local stress converges more slowly than energy, so an upscaled model refines the field first.
+        None if nothing is stressed.
+        """
+        strength = getattr(self.problem.material, "strength", None)
+        if strength is None:
+            raise InputError("the material has no strength. Give it one to find the first failure.")
+        accurate = self._refine(self._loading) if self._refine else self
+        members, network = accurate.members, self.problem.network
+        stress = np.abs(members.get("peak_stress", members["axial_stress"]))
+        usage = stress / by_edge(network, "strength", strength)
+        edge = int(usage.argmax())
+        if not usage[edge]:
+            return None
+        return {
+            "load_factor": float(1 / usage[edge]),
+            "stress": float(stress[edge]),
+            "edge": edge,
+            "source_ids": network.source_ids[network.edges[edge]].tolist(),
+            "position": network.points[network.edges[edge]].mean(axis=0).tolist(),
+        }
+
+    def summary(self, fields: bool = True) -> dict[str, Any]:
+        """This case's entry in `summary.json`. Without `fields`, only what costs no fine work."""
+        entry: dict[str, Any] = {"energy": self.energy, "reactions": self.reactions, "probes": self.probes}
+        if moments := self.moments:
+            entry["moments"] = moments
+        entry["error_estimate"] = self.error_estimate if fields or self.iterations is not None else None
+        if self.iterations is not None:
+            entry["iterations"] = self.iterations
+        if fields and self._is_conduction:
+            entry["temperature_range"] = [float(self.values.min()), float(self.values.max())]
+        elif fields:
+            entry["max_displacement"] = float(np.linalg.norm(self.displacement, axis=1).max())
+        if fields and getattr(self.problem.material, "strength", None) is not None:
+            entry["failure"] = self.first_failure()
+        return entry
+
+    def write(self, path: PathLike) -> None:
+        """Save the undeformed network with this case's fields: `.vtu`, `.vtp`, `.vtk` or `.xdmf`."""
+        from ..io.results import write_result
+
+        write_result(self, path)
+
+    @property
+    def _is_conduction(self) -> bool:
+        return len(self.problem.material.components) == 1
+
+    def _field(self, name: str) -> Array:
+        if name not in self.point_arrays:
+            raise AttributeError(f"a {self.problem.material.model} result has no {name}")
+        return self.point_arrays[name]

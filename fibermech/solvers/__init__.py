@@ -1,0 +1,1 @@
+"""CHOLMOD, the direct solver, and refinement by conjugate gradients."""

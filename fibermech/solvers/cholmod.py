@@ -1,0 +1,119 @@
+"""CHOLMOD behind one small interface: from scikit-sparse if it is installed, else from cvxopt's wheel."""
+
+import os
+from collections.abc import Callable
+from functools import cache
+from typing import Literal, TypeAlias
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..errors import FibermechError, InputError, unknown
+from ..support.arrays import Array, Sparse
+
+Ordering: TypeAlias = Literal["natural", "amd", "default"]
+"""As numbered; minimum degree, which suits flat networks; or CHOLMOD's choice, which may dissect."""
+Solve: TypeAlias = Callable[[Array], Array]
+"""A⁻¹ times a block of columns."""
+
+_VARIABLE = "FIBERMECH_CHOLMOD"
+_SHIFTS = (0.0, 1e-15, 1e-14, 1e-13, 1e-12, 1e-10)
+
+
+class _NotPositiveDefiniteError(Exception):
+    pass
+
+
+def backend() -> str:
+    """The binding in use. The environment variable FIBERMECH_CHOLMOD chooses one by name."""
+    chosen = os.environ.get(_VARIABLE)
+    if not chosen:
+        return "scikit-sparse" if _has_scikit_sparse() else "cvxopt"
+    if chosen not in _BACKENDS:
+        raise unknown(_VARIABLE, chosen, _BACKENDS)
+    if chosen == "scikit-sparse" and not _has_scikit_sparse():
+        raise InputError(f"{_VARIABLE} asks for scikit-sparse 0.4, which is not installed. Unset it.")
+    return chosen
+
+
+def ordering_for(dimension: int) -> Ordering:
+    return "amd" if dimension < 3 else "default"
+
+
+def factor(lower: Sparse, ordering: Ordering = "amd", shift: float = 0.0) -> Solve:
+    """Factor a positive definite matrix, given its lower triangle, plus `shift` times its diagonal.
+
+    Where rounding leaves a pivot that is not positive, the shift is raised a little. Whoever needs
+    the last digits refines the answer against the true operator.
+    """
+    if not lower.shape[0]:
+        return np.array
+    lower = lower.tocsc()
+    for extra in _SHIFTS:
+        shifted = lower + sp.diags_array((shift + extra) * lower.diagonal()) if shift + extra else lower
+        try:
+            return _BACKENDS[backend()](shifted.tocsc(), ordering)
+        except _NotPositiveDefiniteError:
+            continue
+    raise FibermechError(
+        "the stiffness matrix is not positive definite in double precision. "
+        "Weld the shortest edges away, or narrow the range of the properties."
+    )
+
+
+@cache
+def _has_scikit_sparse() -> bool:
+    try:
+        from sksparse import cholmod
+    except ImportError:
+        return False
+    return hasattr(cholmod, "analyze") and hasattr(cholmod, "Factor")  # gone in version 0.5
+
+
+def _with_scikit_sparse(lower: Sparse, ordering: Ordering) -> Solve:
+    from sksparse import cholmod
+
+    # Supernodal, since the simplicial LDLᵀ accepts an indefinite matrix. Long indices where L may need them.
+    index = np.int64 if lower.nnz > 1e7 else np.int32
+    matrix = sp.csc_matrix(lower)
+    matrix.sum_duplicates()
+    matrix.indices, matrix.indptr = matrix.indices.astype(index, copy=False), matrix.indptr.astype(index, copy=False)
+    try:
+        result = cholmod.cholesky(matrix, mode="supernodal", ordering_method=ordering, use_long=index is np.int64)
+    except cholmod.CholmodNotPositiveDefiniteError:
+        raise _NotPositiveDefiniteError from None
+    except (cholmod.CholmodOutOfMemoryError, cholmod.CholmodTooLargeError):
+        raise MemoryError("CHOLMOD's factor does not fit in memory") from None
+    return lambda block: result(np.asfortranarray(block, float)) if block.size else np.array(block)
+
+
+def _with_cvxopt(lower: Sparse, ordering: Ordering) -> Solve:
+    import cvxopt
+    from cvxopt import cholmod
+
+    entries = lower.tocoo()
+    rows, columns = (cvxopt.matrix(index.astype(np.int64)) for index in entries.coords)
+    matrix = cvxopt.spmatrix(cvxopt.matrix(entries.data), rows, columns, lower.shape)
+    natural = {"p": cvxopt.matrix(np.arange(lower.shape[0], dtype=np.int64))} if ordering == "natural" else {}
+    options = dict(cholmod.options)
+    cholmod.options.update(supernodal=2, nmethods={"natural": 1, "amd": 2, "default": 0}[ordering])
+    try:
+        result = cholmod.symbolic(matrix, **natural)
+        cholmod.numeric(matrix, result)
+    except ArithmeticError:
+        raise _NotPositiveDefiniteError from None
+    finally:
+        cholmod.options.clear()
+        cholmod.options.update(options)
+
+    def solve(block: Array) -> Array:
+        if not block.size:
+            return np.array(block)
+        answer = cvxopt.matrix(np.asfortranarray(block, float))
+        cholmod.solve(result, answer)
+        return np.asarray(answer).reshape(block.shape)
+
+    return solve
+
+
+_BACKENDS = {"scikit-sparse": _with_scikit_sparse, "cvxopt": _with_cvxopt}

@@ -1,0 +1,91 @@
+"""Finding motions that cost no energy, before they turn into a singular matrix or a wrong number."""
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..errors import MechanismError
+from ..problem.problem import Problem
+from ..problem.subsystem import Subsystem
+from ..support.arrays import Array, point_text, ratio
+from .cholmod import factor, ordering_for
+
+_NO_STIFFNESS = 1e-13  # a Rayleigh quotient, with every row and every node scaled to one
+_RANK = 1e-12
+
+
+def refuse_mechanisms(problem: Problem) -> None:
+    """Raise a MechanismError, with where it is and what would hold it, if the problem has one."""
+    for system in problem.subsystems:
+        names = tuple(problem.material.components[c] for c in system.components)
+        held = _rigid_motions_are_held(system, names)
+        if held and problem.material.has_rigid_joints(problem.network, names):
+            continue
+        if (motion := _free_motion(system, len(problem.material.components))) is not None:
+            raise MechanismError(_describe(problem, motion, names, held))
+
+
+def _rigid_motions_are_held(system: Subsystem, names: tuple[str, ...]) -> bool:
+    """Whether, on every piece, the fixed unknowns tell apart all the rigid motions that its nodes do."""
+    network, width = system.network, len(names)
+    pieces = network.pieces
+    count = pieces.max() + 1
+    sizes = np.bincount(pieces)[:, None]
+    centres = np.column_stack([np.bincount(pieces, axis) for axis in network.points.T]) / sizes
+    arms = network.points - centres[pieces]
+    arms /= np.sqrt(np.bincount(pieces, (arms**2).sum(axis=1))[:, None] / sizes)[pieces]
+    everywhere, on_supports = np.zeros((2, count, 6, 6))
+    for column, (component, name) in enumerate(zip(system.components, names, strict=True)):
+        modes = np.zeros((len(arms), 6))
+        modes[:, component] = 1
+        if name.startswith("u"):
+            modes[:, 3:] = np.cross(arms, np.eye(3)[component])
+        used = np.flatnonzero(modes.any(axis=0))
+        for gram, nodes in ((everywhere, slice(None)), (on_supports, system.fixed[column::width])):
+            piece, values = pieces[nodes], modes[nodes]
+            for i in used:
+                for j in used:
+                    gram[:, i, j] += np.bincount(piece, values[:, i] * values[:, j], count)
+    ranks = [np.linalg.matrix_rank(gram, rtol=_RANK, hermitian=True) for gram in (everywhere, on_supports)]
+    return bool((ranks[1] >= ranks[0]).all())
+
+
+def _free_motion(system: Subsystem, all_components: int) -> Array | None:
+    """A motion with no strain, by inverse iteration. Stiffnesses are scaled away: this is geometry."""
+    network, width = system.network, len(system.components)
+    if not len(system.free):
+        return None
+    levers = np.where(system.components >= 3, 1 / network.lengths.mean(), 1.0) if all_components > 3 else np.ones(width)
+    rows = system.rows @ sp.diags_array(np.tile(levers, len(network.points)))
+    rows = sp.diags_array(1 / np.sqrt(rows.power(2).sum(axis=1))) @ rows
+    by_node = np.maximum(rows.power(2).sum(axis=0).reshape(-1, width).sum(axis=1), 1e-30)
+    scale = np.repeat(1 / np.sqrt(by_node), width)[system.free]
+    rows = rows.tocsr()[:, system.free] @ sp.diags_array(scale)
+    shifted = sp.tril(rows.T @ rows) + _NO_STIFFNESS / 10 * sp.eye_array(len(scale))
+    solve = factor(shifted, ordering_for(len(network.frame.wide_axes)))
+    vector = np.random.default_rng(0).standard_normal((len(scale), 1))
+    for _ in range(5):
+        vector = solve(vector)
+        vector /= np.linalg.norm(vector)
+    if np.linalg.norm(rows @ vector) ** 2 > _NO_STIFFNESS:
+        return None
+    motion = np.zeros(system.size)
+    motion[system.free] = vector[:, 0]
+    return np.abs(motion).reshape(-1, width)
+
+
+def _describe(problem: Problem, motion: Array, names: tuple[str, ...], rigid_motions_held: bool) -> str:
+    network = problem.network
+    relative = ratio(motion, motion.max())
+    moving = relative.max(axis=1) > 1e-3
+    where = point_text(network.points[relative.max(axis=1).argmax()])
+    along = ", ".join(name for name, size in zip(names, relative.max(axis=0), strict=True) if size > 1e-2)
+    found = f"the network is a mechanism: {moving.sum()} nodes, most of all the one at {where}, move freely in {along}."
+    if rigid_motions_held:
+        flat = " A flat network in a tilted plane has no stiffness across it." * (
+            network.frame.dimension == 2 and not network.flat_axes.any()
+        )
+        return f'{found}{flat} Brace or support them, or use model = "beam", whose joints are rigid.'
+    planar = ", or set planar = true" if network.flat_axes[2] and "uz" in names else ""
+    pieces = ', or set keep = "largest"' if network.pieces.max() else ""
+    remedy = f"fix {along} at more nodes (more depth grips more){planar}{pieces}"
+    return f"{found} Their supports allow a rigid motion: {remedy}."
