@@ -98,21 +98,7 @@ def converge(
         write_table(output / "convergence.csv", header, ([row.get(key) for key in header] for row in rows))
         plot_convergence(found, output / "convergence.png")
         log.info("results are in %s", output)
-    report.show(found, json, _show_convergence)
-
-
-def _show_convergence(found: Mapping[str, Any]) -> None:
-    for name, case in found["cases"].items():
-        keys = ["method", "H", "layers", "coarse_dofs", *(key for key in case["runs"][0] if key.endswith("_error"))]
-        print(f"\nCase {name}")
-        report.table([key.replace("_", " ") for key in keys], ([run[key] for key in keys] for run in case["runs"]))
-        fits = {
-            "rates": ["method", "layers", "order in H: energy", "mass"],
-            "decay": ["H", "gain a layer: energy", "mass"],
-        }
-        for kind, header in fits.items():
-            if rows := [list(fit.values()) for fit in case[kind] if fit["energy"] is not None]:
-                report.table(header, rows)
+    report.show(found, json, report.convergence)
 
 
 def export(

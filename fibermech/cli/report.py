@@ -93,3 +93,17 @@ def test(summary: Mapping[str, Any]) -> None:
     print()
     (entry,) = summary["cases"].values()
     facts({key: value for key, value in entry.items() if value is not None}, skip=("reactions", "moments"))
+
+
+def convergence(found: Mapping[str, Any]) -> None:
+    for name, case in found["cases"].items():
+        keys = ["method", "H", "layers", "coarse_dofs", *(key for key in case["runs"][0] if key.endswith("_error"))]
+        print(f"\nCase {name}")
+        table([key.replace("_", " ") for key in keys], ([run[key] for key in keys] for run in case["runs"]))
+        fits = {
+            "rates": ["method", "layers", "order in H: energy", "mass"],
+            "decay": ["H", "gain a layer: energy", "mass"],
+        }
+        for kind, header in fits.items():
+            if rows := [list(fit.values()) for fit in case[kind] if fit["energy"] is not None]:
+                table(header, rows)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from .pictures import save_figure
 
@@ -41,6 +42,7 @@ def plot_polar(curves: Mapping[str, Any], label: str, path: Path) -> None:
     axes = figure.add_subplot(projection="polar", title=label)
     for plane, values in curves.items():
         axes.plot(np.linspace(0, 2 * np.pi, len(values)), values, label=f"from {plane[0]} towards {plane[1]}")
-    axes.set_rmin(0)
+    axes.set_rlim(0, 1.1 * max(map(max, curves.values())))
+    axes.yaxis.set_major_locator(MaxNLocator(4))
     figure.legend(loc="outside lower center", frameon=False)
     save_figure(figure, path, dpi=100)

@@ -1,6 +1,5 @@
 """Building the upscaled material."""
 
-import math
 import re
 import shutil
 from collections.abc import Sequence
@@ -29,12 +28,11 @@ from .grid import Grid
 from .load_space import LoadSpace
 from .model import UpscaledModel
 from .patches import Partition
-from .settings import Settings, choose_settings
+from .settings import Settings, choose_settings, more_accurate
 from .space import coarse_space
 
 DEFAULT_ACCURACY = 0.05
 _WORKERS_PAY = 40_000  # unknowns; below this, starting them takes longer than the work
-_GAIN_A_LAYER = 3.5
 
 
 def upscale(
@@ -58,7 +56,7 @@ def upscale(
     cells
         The coarse grid: a count for each axis, or one for the longest side.
     layers
-        The paper's k. If left out, it is raised until the check cases meet `accuracy`.
+        The paper's k. If left out, the patches grow until the check cases meet `accuracy`.
     accuracy
         The relative error in the energy norm to meet: 0.05 unless given. One that is given and
         missed raises an `AccuracyError`.
@@ -69,7 +67,7 @@ def upscale(
     load_cells
         The grid of the line loads whose correctors are stored.
     check
-        False skips the check cases, and with them any raising of `layers`.
+        False skips the check cases, and with them any growing of the patches.
     workers, scheduler
         The number of local processes (by default, all cores), or the address of a Dask scheduler.
     workspace
@@ -99,12 +97,12 @@ def upscale(
             return model
         target = accuracy or DEFAULT_ACCURACY
         while (error := _checked(model)) > target and layers is None and settings.layers < settings.covering_layers:
-            more = math.ceil(math.log(error / target) / math.log(_GAIN_A_LAYER))
-            settings = replace(
-                settings, layers=min(settings.layers + max(more, settings.layers // 2), settings.covering_layers)
-            )
+            settings = more_accurate(settings, error / target, may_coarsen=cells is None)
             log.info(
-                "the check cases show an error of %.1f%%: building again with %d layers", 100 * error, settings.layers
+                "the check cases show an error of %.2g: trying %s cells, k = %d",
+                error,
+                list(settings.cells),
+                settings.layers,
             )
             try:
                 model = _build(problem, settings, run, folder)

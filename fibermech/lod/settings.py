@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral
 
 import numpy as np
@@ -10,9 +10,14 @@ import numpy as np
 from ..errors import InputError
 from ..network.graph import Network
 
-_NODES_A_CELL = {1: 100, 2: 190, 3: 700}
 _MAX_CELLS = 1_000_000
-_SMALL_BASIS = 4e7  # entries: up to here, patches that cover the network are cheap, and they are exact
+# By dimension. A small network gets a few cells, with patches that cover it: that is exact, and cheaper
+# than local patches, which would each be most of the network anyway.
+_NODES_A_CELL = {1: 100, 2: 190, 3: 700}
+_SMALL_NETWORK = {1: 20_000, 2: 20_000, 3: 500_000}  # nodes
+_FEW_CELLS = {1: 4, 2: 16, 3: 8}
+_SMALL_BASIS = 1e7  # entries, up to which patches cover a grid that the user gave
+_GAIN_A_LAYER = 3.5
 
 
 @dataclass(frozen=True)
@@ -47,28 +52,44 @@ def choose_settings(
     shape = advised_cells(network) if cells is None else _shape(network, "cells", cells)
     flat = len(network.frame.wide_axes) < 3
     if load_cells is None:
-        loads = tuple(min(count, 4 if flat else 2) for count in shape)
+        loads = tuple(min(max(1, count // 4), 4 if flat else 2) for count in shape)
     else:
         loads = _shape(network, "load_cells", load_cells)
     if block is None:
         block = 4 if flat and max(shape) >= 16 else 2 if max(shape) >= 6 else 1
     if layers is None:
-        is_small = len(network.points) * width**2 * math.prod(count + 1 for count in shape) <= _SMALL_BASIS
+        entries = len(network.points) * width**2 * math.prod(count + 1 for count in shape)
+        is_small = entries <= _SMALL_BASIS or math.prod(shape) <= 1.5 * _FEW_CELLS[len(network.frame.wide_axes)]
         covering = Settings(shape, 0, block, loads, load_correctors).covering_layers
         layers = covering if is_small else min(2, covering)
     return Settings(shape, int(layers), int(block), loads, load_correctors)
 
 
+def more_accurate(settings: Settings, shortfall: float, may_coarsen: bool) -> Settings:
+    """Settings whose patches reach further, for an error that is `shortfall` times too large.
+
+    Where one more layer will not do, larger cells give the same reach with a far narrower basis.
+    """
+    more = math.ceil(math.log(shortfall) / math.log(_GAIN_A_LAYER))
+    if may_coarsen and settings.layers + more > 3:
+        cells = tuple(-(-count // 2) for count in settings.cells)
+        settings = replace(settings, cells=cells, block=min(settings.block, max(1, max(cells) // 4)))
+        return replace(settings, layers=min(3, settings.covering_layers))
+    return replace(settings, layers=min(settings.layers + max(more, settings.layers // 2), settings.covering_layers))
+
+
 def advised_cells(network: Network) -> tuple[int, ...]:
     """Near-cubic cells that hold enough nodes to be homogeneous, and are wider than most edges are long."""
-    frame = network.frame
-    wide = frame.wide_axes
-    count = max(1.0, len(network.points) / _NODES_A_CELL[len(wide)])
-    sides = np.sort(frame.extent[wide])[::-1]
+    frame, nodes = network.frame, len(network.points)
+    dimension = len(frame.wide_axes)
+    count = nodes / _NODES_A_CELL[dimension]
+    if nodes <= _SMALL_NETWORK[dimension]:
+        count = max(1, min(_FEW_CELLS[dimension], nodes / (20 * 2**frame.dimension)))
+    sides = np.sort(frame.extent[frame.wide_axes])[::-1]
     # A strip may be narrower than one cell; its cells are then shared out along its length alone.
-    size = max((sides[:d].prod() / count) ** (1 / d) for d in range(1, len(sides) + 1))
+    size = max((sides[:d].prod() / count) ** (1 / d) for d in range(1, dimension + 1))
     size = max(size, 1.5 * float(np.quantile(network.lengths, 0.95)))
-    return _with_side(network, size, 0.35)
+    return _with_side(network, size, 0.5)
 
 
 def _with_side(network: Network, size: float, round_up: float) -> tuple[int, ...]:

@@ -1,0 +1,132 @@
+"""Networks, cases and checks that many tests use."""
+
+import json
+import re
+import shlex
+import sys
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pytest
+from typer.testing import CliRunner
+
+import fibermech as fm
+from fibermech.cli import app
+
+ROOT = Path(__file__).parents[1]
+FIBERMECH = [sys.executable, "-m", "fibermech"]
+ENDS = {"left": fm.Face("xmin"), "right": fm.Face("xmax")}
+WIRE = {"youngs_modulus": 1000.0, "radius": 4e-3}
+STRETCH = fm.LoadCase(prescribe={"right": {"ux": 0.01}})
+WEIGHT = fm.LoadCase(line_load={"fz": -1e-6})
+HEATED = fm.LoadCase(prescribe={"right": {"temperature": 1.0}})
+SOURCE = fm.LoadCase(line_load={"heat": 1.0})
+
+STUDY = """\
+[network]
+file = "sheet.vtp"
+
+[material]
+model = "beam"
+youngs_modulus = 1000.0
+radius = 4e-3
+
+[supports.left]
+face = "xmin"
+
+[supports.right]
+face = "xmax"
+
+[regions.middle]
+sphere = { centre = [0.5, 0.5], radius = 0.1 }
+
+[probes]
+centre = [0.5, 0.5, 0.0]
+
+[cases.pull]
+prescribe.right = { ux = 0.01 }
+
+[cases.sag]
+line_load = { fz = -1e-6 }
+"""
+
+
+@cache
+def small_sheet():
+    return fm.random_sheet(density=70, fiber_length=0.25, seed=3)
+
+
+@cache
+def dense_sheet():
+    return fm.random_sheet(density=200, fiber_length=0.1, seed=2)
+
+
+@cache
+def truss(dimension, count=400):
+    """Random points in the unit box, triangulated: rigid even with pinned joints. Some lie on the x faces."""
+    from scipy.spatial import Delaunay
+
+    points = np.random.default_rng(1).random((count, dimension))
+    points[: count // 10, 0], points[-count // 10 :, 0] = 0, 1
+    simplices = Delaunay(points).simplices
+    edges = np.vstack([simplices[:, [i, j]] for i in range(dimension + 1) for j in range(i)])
+    return fm.clean(fm.Network(points, edges))[0]
+
+
+def wire(count, end=(1.0, 0.0, 0.0)):
+    """A straight line of `count` edges from the origin."""
+    return fm.Network(np.outer(np.linspace(0, 1, count + 1), end), np.arange(count)[:, None] + [0, 1])
+
+
+def direct(network, material, case, supports=ENDS, **options):
+    return fm.DirectSolver(fm.Problem(network, material, supports, **options)).solve(case)
+
+
+def energy_error(result, reference):
+    return fm.relative_errors(result, reference)["energy_error"]
+
+
+def vector(values):
+    """The force in a table of reactions, or its heat."""
+    return np.array(list(values.values())[:3])
+
+
+def reaction_error(reactions, expected):
+    return np.linalg.norm(vector(reactions) - expected) / np.linalg.norm(expected)
+
+
+def cli(*arguments, status=0):
+    result = CliRunner().invoke(
+        app, list(map(str, arguments)), env={"FIBERMECH_TRACEBACK": "1"}, catch_exceptions=False
+    )
+    assert result.exit_code == status, result.output
+    return result
+
+
+def cli_json(*arguments):
+    return json.loads(cli(*arguments, "--json").stdout)
+
+
+def refusal(*arguments):
+    """The message of a command that must be refused."""
+    result = cli(*arguments, status=2)
+    assert not result.stdout
+    return result.stderr
+
+
+def reference_file(name):
+    path = ROOT.parent / "shared" / name
+    if not path.exists():
+        pytest.skip("the third-party reference files are not beside this checkout")
+    return path
+
+
+def code_blocks(page, language):
+    return re.findall(rf"(?ms)^```{language}\n(.*?)^```", (ROOT / page).read_text(encoding="utf-8"))
+
+
+def documented_commands(page):
+    """Each command in a page's shell blocks, as words."""
+    lines = "".join(code_blocks(page, "sh")).replace("\\\n", " ").replace("&&", "\n").splitlines()
+    return [words for line in lines if (words := shlex.split(line, comments=True))]

@@ -1,0 +1,82 @@
+import numpy as np
+import pytest
+from helpers import dense_sheet, wire
+
+import fibermech as fm
+from fibermech.network.area import tributary_areas
+
+
+def test_cleaning_counts_all_that_it_changes():
+    points = [[0, 0], [1, 0], [1, 1e-12], [2, 0], [9, 9]]
+    raw = fm.Network(points, [[0, 1], [2, 3], [1, 2], [3, 1]], {"tip": np.arange(5) == 2}, {"r": [1.0, 2, 3, 4]})
+    network, report = fm.clean(raw)
+    assert (report.unused_points, report.welded_points, report.empty_edges, report.repeated_edges) == (1, 1, 1, 1)
+    assert network.source_ids.tolist() == [0, 1, 3]
+    assert network.edge_data["r"].tolist() == [1, 2]
+    assert network.point_data["tip"].tolist() == [False, True, False]
+
+
+def test_with_welding_off_a_crack_stays_open():
+    cracked = fm.Network([[0, 0], [1, 0], [1, 0], [2, 0]], [[0, 1], [2, 3]])
+    assert fm.clean(cracked)[0].pieces.max() == 0
+    assert fm.clean(cracked, weld=False)[0].pieces.max() == 1
+
+
+def weave(count, pieces, gap):
+    """`count` straight fibers along x, and as many along y at a height `gap`, each of `pieces` edges."""
+    along, across = np.meshgrid(np.linspace(0, 1, pieces + 1), (np.arange(count) + 0.437) / count)
+    layers = [np.stack([along, across, 0 * along], axis=-1), np.stack([across, along, gap + 0 * along], axis=-1)]
+    index = np.arange(2 * along.size).reshape(2 * count, -1)
+    edges = np.stack([index[:, :-1], index[:, 1:]], axis=-1).reshape(-1, 2)
+    return fm.Network(np.reshape(layers, (-1, 3)), edges, edge_data={"fiber": np.arange(len(edges)) // pieces})
+
+
+@pytest.mark.parametrize("pieces", [1, 7, 200])
+@pytest.mark.parametrize(("gap", "distance"), [(0, 0), (0.01, 0.02)])
+def test_bonding_gives_each_crossing_one_node(pieces, gap, distance):
+    bonded = fm.bond(weave(5, pieces, gap), distance)
+    valence = np.bincount(bonded.edges.ravel())
+    assert (bonded.pieces.max(), (valence == 4).sum(), valence.max()) == (0, 25, 4)
+    assert np.bincount(bonded.edge_data["fiber"], bonded.lengths) == pytest.approx(1, rel=0.08 if gap else 1e-12)
+
+
+def test_fibers_further_apart_than_the_distance_stay_apart():
+    assert fm.bond(weave(3, 4, gap=0.05), 0.04).pieces.max() == 5
+
+
+def test_bonding_does_not_fold_a_finely_divided_fiber_onto_itself():
+    assert len(fm.bond(wire(100), 0.05).edges) == 100
+
+
+def test_an_end_that_touches_another_fiber_is_bonded_to_it():
+    tee = fm.bond(fm.Network([[0, 0], [2, 0], [1, 0], [1, 1]], [[0, 1], [2, 3]]))
+    assert (len(tee.points), len(tee.edges), tee.pieces.max()) == (4, 3, 0)
+
+
+def test_a_pressure_acts_on_the_whole_sheet_but_not_on_a_hole():
+    sheet = dense_sheet()
+    assert tributary_areas(sheet).sum() == pytest.approx(1)
+    holed = sheet.with_edges(np.linalg.norm(sheet.points[sheet.edges, :2] - 0.5, axis=2).min(axis=1) > 0.25)
+    assert tributary_areas(holed).sum() == pytest.approx(1 - np.pi * 0.25**2, rel=0.03)
+
+
+@pytest.mark.parametrize(
+    ("region", "count"),
+    [
+        (fm.Face("xmin"), 11),
+        (fm.Face("xmax", depth=0.1), 22),
+        (fm.Face(["xmin", "ymin"]), 21),
+        (fm.Face("all"), 40),
+        (fm.Box((0, 0), (0.2, 0.1)), 6),
+        (fm.Sphere((0.5, 0.5, 0), 0.1), 5),
+    ],
+)
+def test_a_region_holds_the_nodes_on_its_border(region, count):
+    assert len(region.nodes(fm.lattice("square", 0.1))) == count
+
+
+def test_a_set_can_be_on_points_or_on_edges():
+    line = wire(4)
+    network = fm.Network(line.points, line.edges, {"Tip": np.arange(5) == 4}, {"part": [1, 2, 2, 3]})
+    assert fm.NodeSet("tip").nodes(network).tolist() == [4]
+    assert fm.NodeSet("part", value=2).nodes(network).tolist() == [1, 2, 3]
