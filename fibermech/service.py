@@ -116,11 +116,11 @@ def make_app(paths: Sequence[Path], token: str | None = None) -> FastAPI:
 
     @app.exception_handler(FibermechError)
     async def refuse(_: Request, error: FibermechError) -> Response:
-        return JSONResponse({"detail": str(error)}, 422 if isinstance(error, InputError | AccuracyError) else 500)
+        return _error(422 if isinstance(error, InputError | AccuracyError) else 500, str(error))
 
     @app.exception_handler(RequestValidationError)
     async def refuse_body(_: Request, error: RequestValidationError) -> Response:
-        return JSONResponse({"detail": explained(error.errors()).encode(errors="replace").decode()}, 422)
+        return _error(422, explained(error.errors()))
 
     @app.get("/models")
     def list_models() -> dict[str, Any]:
@@ -156,6 +156,11 @@ def make_app(paths: Sequence[Path], token: str | None = None) -> FastAPI:
         return Response(content, media_type="application/xml", headers=headers)
 
     return app
+
+
+def _error(status: int, message: str) -> Response:
+    """The message may quote the request, which may be long, or not be valid Unicode."""
+    return JSONResponse({"detail": message[:2000].encode(errors="replace").decode()}, status)
 
 
 def _texts(caught: list[warnings.WarningMessage]) -> list[str]:

@@ -9,7 +9,7 @@ from fibermech.io.pictures import save_figure
 from fibermech.network.diagnostics import connectivity
 
 given = options(__doc__)
-sides = given.fiber_length * np.array([1, 2, 4, 8])
+sides = given.fiber_length * np.array([2, 4, 8])
 figure = Figure(figsize=(5.5, 4), layout="constrained")
 axes = figure.add_subplot(xscale="log", yscale="log", xlabel="side R of the sheet", ylabel="1 / λ₂")
 print("density    side    1/λ₂   spread   1/(λ₂ side²)")

@@ -14,7 +14,9 @@ from .schema import CasesFile, CaseTable, validated
 from .tables import read_table
 from .text import read_text
 
-_UNSAFE = re.compile(r'[\\/:*?"<>|\x00-\x1f]|^[. ]|[. ]$|^$|^(con|prn|aux|nul|com\d|lpt\d)(\.|$)', re.IGNORECASE)
+_UNSAFE = re.compile(
+    r'[\\/:*?"<>|\x00-\x1f\ud800-\udfff]|^[. ]|[. ]$|^$|^(con|prn|aux|nul|com\d|lpt\d)(\.|$)', re.IGNORECASE
+)
 _LONGEST_NAME = 200  # bytes
 _MESH_KEYS = ("mesh", "array", "scale")
 

@@ -16,7 +16,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.linalg import blas, lapack
 
-from ..support.arrays import Array, Sparse, distinct
+from ..support.arrays import Array, Sparse, add_block, distinct
 from ..support.jobs import Record
 from ..support.sparse import dense_rows, pack, unpack
 
@@ -74,7 +74,7 @@ def condense(tile: Record) -> Record:
         free, alone = ~tile["tile/fixed"][cell.dofs], tile["tile/degrees"][cell.dofs] == 1
         inner, kept = np.flatnonzero(free & alone), np.flatnonzero(free & ~alone)
         share = None
-        worthwhile = max(len(kept), 1) <= len(inner) <= _DENSE_LIMIT
+        worthwhile = len(kept) / 2 < len(inner) <= _DENSE_LIMIT
         if tile["tile/condense"] and worthwhile and tile["tile/is_local"][numbers].all():
             share = _eliminate(stiffness.toarray(), weights, rhs, inner, kept)
         if share is None:
@@ -106,7 +106,8 @@ def _eliminate(stiffness: Array, weights: Array, rhs: Array, inner: Array, kept:
     z = blas.dtrsm(1.0, lower, z.T, side=1, lower=True, trans_a=True, overwrite_b=True).T
     z, y = z[:, :width], z[:, width:]
     boundary = stiffness[kept][:, kept]
-    reduced = np.hstack([boundary, rhs[kept]]) - z[:, :count].T @ z
+    coupling = z[:, :count]
+    schur, reduced = boundary - coupling.T @ coupling, rhs[kept] - coupling.T @ z[:, count:]
     if y.shape[1]:
         q, r = np.linalg.qr(y)
         if len(r) < y.shape[1] or not (np.abs(np.diag(r)) > 1e-6 * np.linalg.norm(y, axis=0)).all():
@@ -115,10 +116,11 @@ def _eliminate(stiffness: Array, weights: Array, rhs: Array, inner: Array, kept:
         d[:, :count] += np.linalg.inv(r).T @ weights[kept].T
         if ((d[:, :count] ** 2).sum(axis=0) > _STIFFEST * np.diag(boundary).mean()).any():
             return None
-        reduced += d[:, :count].T @ d
+        schur += d[:, :count].T @ d[:, :count]
+        reduced += d[:, :count].T @ d[:, count:]
         z = z + q @ d
     extension = blas.dtrsm(1.0, lower, z.T, side=1, lower=True).T
-    return {"schur": reduced[:, :count], "rhs": reduced[:, count:], "extension": extension}
+    return {"schur": schur, "rhs": reduced, "extension": extension}
 
 
 def finish(tile: Record, *patches: Record) -> Record:
@@ -136,7 +138,7 @@ def finish(tile: Record, *patches: Record) -> Record:
     reached = distinct(np.concatenate([numbers[:0], *(share[0] for share in shares)]))
     summed = np.zeros((len(reached) + 1, len(columns)))  # the last row stands for what no patch reached
     for dofs, named, values in shares:
-        summed[np.ix_(np.searchsorted(reached, dofs), np.searchsorted(columns, named))] += values
+        add_block(summed, np.searchsorted(reached, dofs), np.searchsorted(columns, named), values)
     slot = np.full(len(numbers), len(reached))
     slot[np.searchsorted(numbers, reached)] = np.arange(len(reached))
 
@@ -151,9 +153,9 @@ def finish(tile: Record, *patches: Record) -> Record:
         record[f"{cell.number}/values"] = block
         if tile["tile/galerkin"]:
             strains = cell.rows @ basis
-            gram[np.ix_(used, used)] += strains.T @ strains
+            add_block(gram, used, used, strains.T @ strains)
             load, named = dense_rows(loads, home)
-            work[np.ix_(used, np.searchsorted(load_columns, named))] += block.T @ load
+            add_block(work, used, np.searchsorted(load_columns, named), block.T @ load)
     return record | {"tile/columns": columns, "tile/gram": gram, "tile/load_columns": load_columns, "tile/work": work}
 
 

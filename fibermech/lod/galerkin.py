@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -13,6 +14,18 @@ from .space import Columns
 
 _DEPENDENT = 1e-11  # an eigenvalue of the scaled matrix below this comes from functions that are dependent
 _SHIFT = 1e-13
+_MANY_CASES = 200
+_LARGEST_RESPONSE = 4e7  # entries
+
+
+class Balance(NamedTuple):
+    """Coarse solutions, a column a case."""
+
+    coefficients: Array
+    forces: Array
+    """A c."""
+    residuals: Array
+    """A c less the loads, on the lift's columns."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,21 +53,34 @@ class CoarseSystem:
         """The free coefficients, for right-hand sides on the free columns."""
         return self._solver(rhs) if rhs.any() else np.zeros(rhs.shape)
 
-    def answer(self, known: Array, extra: Array | None = None) -> tuple[Array, Array, Array]:
-        """Complete the coefficients of some cases. `extra` is Ψᵀ times any further load.
-
-        Also gives the residual tested with the lift's functions, and cᵀAc.
-        """
-        free, lifted = self.free, len(self.columns)
-        loads = self.work @ known[lifted:] if known[lifted:].any() else np.zeros(known.shape)
+    def complete(self, known: Array, extra: Array | None = None) -> Balance:
+        """Solve for the cases whose lift and load coefficients are `known`. `extra` is Ψᵀ times any further load."""
+        free, lifts = self.free, len(self.columns) - self.free
+        loads = self.work @ known[lifts:] if known[lifts:].any() else np.zeros((self.work.shape[0], known.shape[1]))
         if extra is not None:
             loads += extra
-        coefficients = known.copy()
-        coefficients[:free] = self.solve(loads[:free] - self._known_rows[:, :free].T @ known[free:])
+        coefficients = np.vstack([self.solve(loads[:free] - self._known_rows[:, :free].T @ known), known])
         forces = self._known_rows @ coefficients
         # On the free rows A c equals the loads, which saves the largest product.
-        twice_energy = column_dot(coefficients[:free], loads[:free]) + column_dot(known[free:], forces)
-        return coefficients, forces[: lifted - free] - loads[free:lifted], twice_energy
+        return Balance(coefficients, np.vstack([loads[:free], forces]), forces[:lifts] - loads[free : free + lifts])
+
+    def summarize(self, known: Array) -> tuple[Array, Array, Array]:
+        """The cases' energies, their residuals on the lift, and their probe values."""
+        if known.shape[1] >= _MANY_CASES and len(known) * self.basis.shape[1] <= _LARGEST_RESPONSE:
+            energy, residuals, probes = self._response
+            return column_dot(known, energy @ known) / 2, residuals @ known, probes @ known
+        balance = self.complete(known)
+        return (
+            column_dot(balance.coefficients, balance.forces) / 2,
+            balance.residuals,
+            self.probes @ balance.coefficients,
+        )
+
+    @cached_property
+    def _response(self) -> tuple[Array, Array, Array]:
+        """All three as matrices on the known coefficients. For many cases that is less work than solving each."""
+        unit = self.complete(np.eye(self.basis.shape[1] - self.free))
+        return unit.coefficients.T @ unit.forces, unit.residuals, self.probes @ unit.coefficients
 
     @cached_property
     def _known_rows(self) -> Sparse:

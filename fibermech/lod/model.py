@@ -20,7 +20,7 @@ from .grid import Grid, GridField
 from .part import CoarseAnswer, Part
 from .settings import Settings
 
-_COARSE_BATCH = 512
+_COARSE_BATCH = 1024
 
 
 class UpscaledModel(Solver):

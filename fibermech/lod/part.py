@@ -30,10 +30,12 @@ _OWN_LOAD_CORRECTOR = 0.05  # the share of a line load outside the load space, a
 
 @dataclass(frozen=True)
 class CoarseAnswer:
-    """The fields of some cases are Ψ `coefficients` + `own`. Every array has a column a case."""
+    """Some cases' numbers, and what their fields are rebuilt from. Every array has a column a case."""
 
-    coefficients: Array
-    own: Array | None
+    known: Array
+    """The coefficients of the lift and of the load correctors."""
+    fields: Array | None
+    """Only where a case needed work on the fine network."""
     energies: Array
     resultants: Array
     probes: Array
@@ -53,20 +55,21 @@ class Part:
         return self._problem.subsystems[self._number]
 
     def answer(self, loadings: Sequence[Loading]) -> CoarseAnswer:
-        coarse, lifted = self.coarse, len(self.coarse.columns)
-        known = np.zeros((len(loadings), coarse.basis.shape[1]))
-        lifts = [self._lift.expand(loading, row) for loading, row in zip(loadings, known, strict=True)]
-        loads = [self.loads.expand(loading, row[lifted:]) for loading, row in zip(loadings, known, strict=True)]
-        known = np.ascontiguousarray(known.T)
+        coarse = self.coarse
+        rows = np.zeros((len(loadings), coarse.basis.shape[1]))
+        lifts = [self._lift.expand(loading, row) for loading, row in zip(loadings, rows, strict=True)]
+        load_rows = rows[:, len(coarse.columns) :]
+        loads = [self.loads.expand(loading, row) for loading, row in zip(loadings, load_rows, strict=True)]
+        known = rows[:, coarse.free :].T
         if any(lifts) or any(load is not None for load, _ in loads):
             return self._answer_with_rest(known, lifts, loads)
-        coefficients, residuals, twice_energy = coarse.answer(known)
-        energies = np.maximum(twice_energy / 2, 0)
-        return CoarseAnswer(coefficients, None, energies, self._totals @ residuals, coarse.probes @ coefficients)
+        energies, residuals, probes = coarse.summarize(known)
+        return CoarseAnswer(known, None, np.maximum(energies, 0), self._totals @ residuals, probes)
 
     def fields(self, answer: CoarseAnswer, cases: slice) -> Array:
-        fields = self.coarse.basis.expand(np.ascontiguousarray(answer.coefficients[:, cases]))
-        return fields if answer.own is None else fields + answer.own[:, cases]
+        if answer.fields is not None:
+            return answer.fields[:, cases]
+        return self.coarse.basis.expand(self.coarse.complete(answer.known[:, cases]).coefficients)
 
     def resultants(self, fields: Array, loads: Array) -> Array:
         """Reactions from the residual tested with the corrected lift: their error is of second order."""
@@ -96,11 +99,10 @@ class Part:
         rough = np.array([share > _OWN_LOAD_CORRECTOR and self._settings.load_correctors for _, share in loads])
         if self._settings.layers and (own.any() or rough.any()):
             own = self._corrected(Sources(sp.csr_array(own), sp.csr_array(rest * rough)))
-        pushed = system.apply(own)
-        coefficients, residuals, _ = coarse.answer(known, coarse.basis.restrict(rest - pushed))
-        fields = coarse.basis.expand(coefficients) + own
+        balance = coarse.complete(known, coarse.basis.restrict(rest - system.apply(own)))
+        fields = coarse.basis.expand(balance.coefficients) + own
         probes = fields[dofs_of(list(self._problem.probes.values()), len(system.components))]
-        return CoarseAnswer(coefficients, own, system.norms(fields) ** 2 / 2, self._totals @ residuals, probes)
+        return CoarseAnswer(known, fields, system.norms(fields) ** 2 / 2, self._totals @ balance.residuals, probes)
 
     def _corrected(self, sources: Sources) -> Array:
         log.info("solving patches for data outside the model's coarse space")

@@ -1,14 +1,18 @@
 """One patch problem: assembled from its cells' shares, and factored by CHOLMOD."""
 
+from functools import lru_cache, reduce
+from operator import add
+
 import numpy as np
 import scipy.sparse as sp
 from scipy.linalg import cho_solve, lapack
 
 from ..solvers.cholmod import Solve, factor, ordering_for
-from ..support.arrays import Array, Sparse, distinct
+from ..support.arrays import Array, Sparse, add_block, distinct, offsets
 from ..support.jobs import Record
 
 _Share = dict[str, Array]
+_ENTRIES_AT_ONCE = 50_000_000  # of a block of right-hand sides, of which CHOLMOD makes three copies
 
 
 def solve_patch(patch: Record, *tiles: Record) -> Record:
@@ -76,41 +80,70 @@ def _dissection(low: Array, high: Array) -> Array:
 def _gathered(size: int, blocks: list[tuple[Array, Array, Array]]) -> tuple[Array, Array]:
     """The sum of dense blocks, each with its positions and columns; and the columns of the sum."""
     columns = distinct(np.concatenate([np.zeros(0, int), *(block[2] for block in blocks)]))
-    total = np.zeros((size, len(columns)), order="F")
+    total = np.zeros((size + 1, len(columns)))  # the last row takes what falls on the rim
     for positions, values, named in blocks:
-        inside = positions >= 0
-        total[np.ix_(positions[inside], np.searchsorted(columns, named))] += values[inside]
-    return total, columns
+        add_block(total, positions % (size + 1), np.searchsorted(columns, named), values)
+    return total[:-1], columns
 
 
 def _assembled(size: int, shares: list[_Share], positions: list[Array]) -> Sparse:
     """The lower triangle of the patch's matrix."""
+    dense = [(share["schur"], place) for share, place in zip(shares, positions, strict=True) if "schur" in share]
+    terms = _dense_terms(size, dense) if dense else []
     rows, columns, values = [], [], []
     for share, place in zip(shares, positions, strict=True):
-        if "schur" in share:
-            order = np.argsort(place)[(place < 0).sum() :]
-            lower = np.tri(len(order), dtype=bool)
-            rows.append(np.repeat(place[order], np.arange(1, len(order) + 1)))
-            columns.append(np.broadcast_to(place[order], lower.shape)[lower])
-            values.append(share["schur"].take(order, axis=0).take(order, axis=1)[lower])
-        else:
+        if "schur" not in share:
             a, b = np.repeat(place, np.diff(share["matrix.indptr"])), place[share["matrix.indices"]]
             inside = (a >= 0) & (b >= 0)
-            rows.append(np.maximum(a, b)[inside])
-            columns.append(np.minimum(a, b)[inside])
+            rows.append(np.minimum(a, b)[inside])
+            columns.append(np.maximum(a, b)[inside])
             values.append(share["matrix.data"][inside])
-    entries = sp.coo_array((np.concatenate(values), (np.concatenate(rows), np.concatenate(columns))), (size, size))
-    return entries.tocsc()
+    if values:
+        entries = (np.concatenate(values), (np.concatenate(rows), np.concatenate(columns)))
+        terms.append(sp.csr_array(entries, (size, size)))
+    terms.sort(key=lambda term: term.nnz)
+    return reduce(add, terms).T
+
+
+def _dense_terms(size: int, blocks: list[tuple[Array, Array]]) -> list[Sparse]:
+    """Upper triangles that add up to the blocks'. Each has a row of one block at most, and so needs no sorting."""
+    rows, lengths, columns, values = [], [], [], []
+    for block, place in blocks:
+        order = np.argsort(place)[(place < 0).sum() :]
+        upper = _upper_triangle(len(order))
+        rows.append(place[order])
+        lengths.append(np.arange(len(order), 0, -1))
+        columns.append(np.broadcast_to(place[order], upper.shape)[upper])
+        values.append(block.take(order, axis=0).take(order, axis=1)[upper])
+    row = np.concatenate(rows)
+    starts = offsets(np.append(np.concatenate(lengths), 0)).astype(np.int32)
+    stacked = sp.csr_array((np.concatenate(values), np.concatenate(columns), starts), (len(row) + 1, size))
+    order, counts = np.append(np.argsort(row, kind="stable"), len(row)), np.bincount(row, minlength=size)
+    first = offsets(counts)[:-1]
+    return [stacked[order[np.where(k < counts, first + k, -1)]] for k in range(counts.max(initial=1))]
+
+
+@lru_cache(maxsize=256)
+def _upper_triangle(size: int) -> Array:
+    return ~np.tri(size, k=-1, dtype=bool)
+
+
+def _in_place(solve: Solve, block: Array) -> Array:
+    step = max(16, _ENTRIES_AT_ONCE // max(1, len(block)))
+    for start in range(0, block.shape[1], step):
+        block[:, start : start + step] = solve(block[:, start : start + step])
+    return block
 
 
 def _constrained(solve: Solve, weights: Array, rhs: Array) -> Array:
-    """Solve K w = rhs − Cᵀλ with C w = 0, through the small Schur complement C K⁻¹ Cᵀ."""
-    correctors = solve(rhs)
-    weights = weights[:, weights.any(axis=0)]
-    if not weights.shape[1] or not rhs.shape[1]:
+    """Solve K w = rhs − Cᵀλ with C w = 0, through the small Schur complement C K⁻¹ Cᵀ. Overwrites both blocks."""
+    correctors = _in_place(solve, rhs)
+    used = weights.any(axis=0)
+    if not used.any() or not rhs.shape[1]:
         return correctors
-    responses = solve(weights)
-    constraints = sp.csr_array(weights.T)
+    weights = weights if used.all() else weights[:, used]
+    constraints = sp.csr_array(weights).T
+    responses = _in_place(solve, weights)
     schur = constraints @ responses
     scale = 1 / np.sqrt(np.diag(schur))[:, None]
     schur *= scale * scale.T

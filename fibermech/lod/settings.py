@@ -56,7 +56,7 @@ def choose_settings(
     else:
         loads = _shape(network, "load_cells", load_cells)
     if block is None:
-        block = 4 if flat and max(shape) >= 16 else 2 if max(shape) >= 6 else 1
+        block = 2 if max(shape) >= 6 else 1
     if layers is None:
         entries = len(network.points) * width**2 * math.prod(count + 1 for count in shape)
         is_small = entries <= _SMALL_BASIS or math.prod(shape) <= 1.5 * _FEW_CELLS[len(network.frame.wide_axes)]

@@ -5,11 +5,12 @@ import scipy.sparse as sp
 
 from ..problem.subsystem import Subsystem
 from ..solvers.cholmod import Solve, factor, ordering_for
-from ..support.arrays import Array
+from ..support.arrays import Array, by_columns
 from ..support.progress import track
 from .grid import Grid
 
 _SIDE = 2.0  # cells, as in the patch around a vertex
+_LARGEST_BOX = {1: 1e6, 2: 1e5, 3: 2e4}  # unknowns, by dimension: beyond, the boxes would be a direct solve
 
 
 class Smoother:
@@ -23,7 +24,8 @@ class Smoother:
     def __init__(self, system: Subsystem, grid: Grid) -> None:
         self._free = system.free
         wide = grid.frame.wide_axes
-        positions = (grid.frame.local(system.network.points) * grid.shape)[:, wide] / _SIDE
+        side = min(_SIDE, (_LARGEST_BOX[len(wide)] * grid.cell_count / system.size) ** (1 / len(wide)))
+        positions = (grid.frame.local(system.network.points) * grid.shape)[:, wide] / side
         nodes = system.free // len(system.components)
         stiffness = system.free_stiffness()
         columns = np.repeat(np.arange(len(nodes), dtype=np.int32), np.diff(stiffness.indptr))
@@ -37,7 +39,7 @@ class Smoother:
             self._solves.append(factor(blocks, ordering_for(len(wide))))
 
     def __call__(self, residuals: Array) -> Array:
-        free = np.asfortranarray(residuals[self._free])
+        free = by_columns(residuals[self._free])
         smoothed = np.zeros(residuals.shape)
         smoothed[self._free] = sum(solve(free) for solve in self._solves)
         return smoothed

@@ -6,20 +6,23 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..errors import InputError, unknown
+from ..support.arrays import Array
 from ..support.memory import require_memory
-from .cleaning import close_pairs
+from .cleaning import clean, close_pairs
 from .graph import Network
-from .random_networks import check_positive, checked_size
+from .random_networks import check_positive, checked_size, clipped, renumbered
 
 LATTICES = ("triangular", "honeycomb", "square", "cubic")
 _BYTES_A_NODE = 600
+_HEIGHT = math.sqrt(3) / 2
+_PITCHES = {"triangular": np.array([0.5, _HEIGHT]), "honeycomb": np.array([_HEIGHT, 1.5])}  # of columns and rows
 
 
 def lattice(kind: str, spacing: float = 0.05, size: float | Sequence[float] = 1.0) -> Network:
     """A lattice of members of length `spacing`, with as many whole rows as come nearest to `size`.
 
-    `kind` is "triangular", "honeycomb", "square" or "cubic". No member is cut, so that the
-    triangular lattice and the honeycomb have nodes on their x faces in every other row.
+    `kind` is "triangular", "honeycomb", "square" or "cubic". The honeycomb is cut through the middles
+    of its border members, where a uniform strain moves it affinely, so that grips do not stiffen it.
 
     Examples
     --------
@@ -32,17 +35,26 @@ def lattice(kind: str, spacing: float = 0.05, size: float | Sequence[float] = 1.
     check_positive(spacing=spacing)
     if spacing > sides.min():
         raise InputError(f"the spacing, {spacing:g}, is larger than the specimen. Make it smaller.")
-    # Every node is a point of a rectangular grid, with these steps in member lengths.
-    height = math.sqrt(3) / 2
-    steps = np.array({"triangular": (0.5, height), "honeycomb": (height, 0.5)}.get(kind, np.ones(len(sides))))
-    counts = np.round(sides / spacing / steps) + 1
+    counts = np.round(sides / spacing / _PITCHES.get(kind, 1.0))
     require_memory(counts.prod() * _BYTES_A_NODE, f"a lattice of {counts.prod():.2g} nodes", "Use a wider spacing.")
-    grid = np.indices(counts.astype(int)).reshape(len(sides), -1).T
-    if kind == "triangular":
-        grid = grid[grid.sum(axis=1) % 2 == 0]
-    elif kind == "honeycomb":
-        grid = grid[np.isin((grid[:, 1] + 3 * grid[:, 0]) % 6, (0, 4))]
-    edges = close_pairs(grid * steps, 1.01)
-    edges = edges[np.lexsort(edges.T[::-1])]
-    connected = Network(grid * steps * spacing, edges).largest_piece()
-    return Network(connected.points, connected.edges)
+    if kind == "honeycomb":
+        return _honeycomb(counts.astype(int), spacing)
+    grid = np.indices([int(count) + 1 for count in counts]).reshape(len(sides), -1).T
+    points = grid[grid.sum(axis=1) % 2 == 0] * _PITCHES[kind] if kind == "triangular" else grid.astype(float)
+    return Network(points * spacing, _members(points))
+
+
+def _honeycomb(counts: Array, spacing: float) -> Network:
+    """Cut from a larger one, whose nodes are some of a grid's."""
+    grid = np.indices((counts[0] + 2, 3 * counts[1] + 5)).reshape(2, -1).T
+    points = grid[np.isin((grid[:, 1] + 3 * grid[:, 0]) % 6, (0, 4))] * [_HEIGHT, 0.5] - [_HEIGHT / 2, 1]
+    ends = points[_members(points)] * spacing
+    return renumbered(
+        clean(clipped(ends[:, 0], ends[:, 1], counts * _PITCHES["honeycomb"] * spacing))[0].largest_piece()
+    )
+
+
+def _members(points: Array) -> Array:
+    """The pairs of points that are one length apart."""
+    edges = close_pairs(points, 1.01)
+    return edges[np.lexsort(edges.T[::-1])]

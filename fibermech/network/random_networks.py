@@ -76,7 +76,7 @@ def random_sheet(
             f"at a density of {density:g} the fibers do not connect across the sheet. "
             "Raise the density or the fiber length."
         )
-    return _renumbered(prune(sheet, _on_border(sheet, sides)))
+    return renumbered(prune(sheet, _on_border(sheet, sides)))
 
 
 def voronoi(cells: int = 1000, size: float | Sequence[float] = (1.0, 1.0, 1.0), *, seed: int = 0) -> Network:
@@ -95,9 +95,9 @@ def voronoi(cells: int = 1000, size: float | Sequence[float] = (1.0, 1.0, 1.0), 
     arms = corners[:, 1:] - corners[:, :1]
     centres = corners[:, 0] + np.linalg.solve(arms, (arms**2).sum(axis=2, keepdims=True) / 2)[..., 0]
     own, side = np.nonzero(mesh.neighbors > np.arange(len(centres))[:, None])
-    edges = _clipped(centres[own], centres[mesh.neighbors[own, side]], sides)
+    edges = clipped(centres[own], centres[mesh.neighbors[own, side]], sides)
     foam = merge(edges, close_pairs(edges.points, _MERGE * spacing), _on_border(edges, sides).astype(int))
-    return _renumbered(clean(foam, weld=False)[0].largest_piece())
+    return renumbered(clean(foam, weld=False)[0].largest_piece())
 
 
 def checked_size(size: float | Sequence[float], dimension: int) -> Array:
@@ -138,11 +138,11 @@ def _throw_fibers(
     angles = rng.random(count) * math.pi
     directions = np.column_stack([(1 + alignment) * np.cos(angles), (1 - alignment) * np.sin(angles)])
     halves = directions * (length / 2 * _log_normal(rng, spread, count) / norm(directions))[:, None]
-    fibers = _clipped(middles - halves, middles + halves, sides)
+    fibers = clipped(middles - halves, middles + halves, sides)
     return fibers.with_edges(np.cumsum(fibers.lengths) - fibers.lengths / 2 <= density * sides.prod())
 
 
-def _clipped(starts: Array, ends: Array, sides: Array) -> Network:
+def clipped(starts: Array, ends: Array, sides: Array) -> Network:
     """The parts of segments inside the box from the origin to `sides`, each with points of its own."""
     vectors = ends - starts
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -161,5 +161,5 @@ def _on_border(network: Network, sides: Array) -> Array:
     return ((points == 0) | (points == sides)).any(axis=1)
 
 
-def _renumbered(network: Network) -> Network:
+def renumbered(network: Network) -> Network:
     return Network(network.points, network.edges, network.point_data, network.edge_data)

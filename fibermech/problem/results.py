@@ -10,7 +10,7 @@ import numpy as np
 from ..errors import InputError, warn
 from ..physics.material import LOAD_OF
 from ..physics.properties import by_edge
-from ..support.arrays import Array, ratio
+from ..support.arrays import Array, by_columns, ratio
 from ..support.files import PathLike
 from .cases import Loading
 from .loads import line_values
@@ -45,8 +45,8 @@ class FineFields:
 
     @cached_property
     def blocks(self) -> list[Array]:
-        """For each subsystem, a column a case."""
-        return self._rebuild()
+        """For each subsystem, a column a case. Each column is contiguous, since cases are read one by one."""
+        return [by_columns(block) for block in self._rebuild()]
 
     @cached_property
     def errors(self) -> Errors:
@@ -133,7 +133,8 @@ class Result:
         """Every component, with a row a node."""
         values = np.zeros((len(self.problem.network.points), len(self.problem.material.components)))
         for group, block in zip(self.problem.groups, self._fields.blocks, strict=True):
-            values[:, group] = block[:, self._column].reshape(len(values), -1)
+            for component, column in zip(group, block[:, self._column].reshape(len(values), -1).T, strict=True):
+                values[:, component] = column
         return values
 
     @property

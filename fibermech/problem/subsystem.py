@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import scipy.sparse as sp
 
 from ..network.graph import Network
 from ..support.arrays import Array, Sparse, column_dot
@@ -43,8 +42,11 @@ class Subsystem:
 
     def free_stiffness(self) -> Sparse:
         """The lower triangle of K on the free unknowns."""
-        rows = self.rows[:, self.free]
-        return sp.tril(rows.T.tocsr() @ rows, format="csc")
+        columns = self.rows.T.tocsr()[self.free]
+        stiffness = columns @ columns.T.tocsr()
+        stiffness.data[stiffness.indices > np.repeat(np.arange(len(self.free)), np.diff(stiffness.indptr))] = 0
+        stiffness.eliminate_zeros()
+        return stiffness.tocsc()
 
     def apply(self, fields: Array) -> Array:
         """K u, through B. The assembled K loses soft members' stiffness in the rounding of stiff ones'."""

@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..errors import FibermechError, InputError, unknown
-from ..support.arrays import Array, Sparse
+from ..support.arrays import Array, Sparse, by_columns
 
 Ordering: TypeAlias = Literal["natural", "amd", "default"]
 """As numbered; minimum degree, which suits flat networks; or CHOLMOD's choice, which may dissect."""
@@ -84,7 +84,7 @@ def _with_scikit_sparse(lower: Sparse, ordering: Ordering) -> Solve:
         raise _NotPositiveDefiniteError from None
     except (cholmod.CholmodOutOfMemoryError, cholmod.CholmodTooLargeError):
         raise MemoryError("CHOLMOD's factor does not fit in memory") from None
-    return lambda block: result(np.asfortranarray(block, float)) if block.size else np.array(block)
+    return lambda block: result(by_columns(block)) if block.size else np.array(block)
 
 
 def _with_cvxopt(lower: Sparse, ordering: Ordering) -> Solve:
@@ -109,7 +109,7 @@ def _with_cvxopt(lower: Sparse, ordering: Ordering) -> Solve:
     def solve(block: Array) -> Array:
         if not block.size:
             return np.array(block)
-        answer = cvxopt.matrix(np.asfortranarray(block, float))
+        answer = cvxopt.matrix(by_columns(block))
         cholmod.solve(result, answer)
         return np.asarray(answer).reshape(block.shape)
 

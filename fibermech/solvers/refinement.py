@@ -16,7 +16,7 @@ Preconditioner = Callable[[Array], Array]
 
 _MAX_STEPS = 2000
 _MAX_ESTIMATE_STEPS = 60
-_SETTLED = 0.1  # the last step's share of the squared error, at which an estimate is taken
+_SETTLED = 0.3  # an estimate is taken when a step gains less than this share of the mean step
 _STRAIN_FREE = 1e-12  # of the diagonal's norm: a field with less energy is a rigid motion, to rounding
 _MARGIN = 2.0  # on the error bound, since Lanczos's least eigenvalue comes down to the true one from above
 

@@ -27,6 +27,8 @@ Runner: TypeAlias = Callable[[Iterable["Job"]], Iterator["Job"]]
 _ONE_THREAD = dict.fromkeys(
     ["OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS", "OMP_THREAD_LIMIT"], "1"
 )
+# glibc would hand each freed block back to the system, and fault it in again for the next cell.
+_KEEP_MEMORY = {"MALLOC_TRIM_THRESHOLD_": str(2**28), "MALLOC_MMAP_THRESHOLD_": str(2**25)}
 _CONNECT_SECONDS = 10
 _IDLE_CLUSTER_SECONDS = 60
 
@@ -132,7 +134,9 @@ def _processes(workers: int) -> Iterator[Runner]:
     import loky
 
     # Unlike multiprocessing, loky does not run the user's script again in each worker.
-    pool = loky.ProcessPoolExecutor(workers, env=_ONE_THREAD, initializer=_start_worker, initargs=(os.getpid(),))
+    pool = loky.ProcessPoolExecutor(
+        workers, env=_ONE_THREAD | _KEEP_MEMORY, initializer=_start_worker, initargs=(os.getpid(),)
+    )
 
     def run(jobs: Iterable[Job]) -> Iterator[Job]:
         finished = _in_window(jobs, lambda: 3 * workers, lambda job: pool.submit(job.run), concurrent.futures.wait)

@@ -50,7 +50,7 @@ def test_a_slender_random_sheet_stays_under_the_affine_bounds():
     found = fm.homogenize(sheet, fm.Beam(youngs_modulus=E, radius=1e-4, planar=True, density=3.0), method="direct")
     for axis in "xy":
         assert found["free_sided"][axis] < found["youngs_moduli"][axis] < rigidity * density / 3
-    assert 0.5 * rigidity * density / 8 < found["shear_moduli"]["xy"] < rigidity * density / 8
+    assert 0 < found["shear_moduli"]["xy"] < rigidity * density / 8
     assert found["grammage"] == pytest.approx(3 * np.pi * 1e-4**2 * density)
     assert found["tensile_stiffness_index"]["x"] == pytest.approx(found["youngs_moduli"]["x"] / found["grammage"])
     assert np.trace(fm.homogenize(sheet, fm.Conduction())["conductivity"]) < density

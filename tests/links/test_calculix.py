@@ -23,7 +23,8 @@ def homogenized(study, network, *options, material=STUDY):
 def calculix(folder, element, section, step, columns):
     corners = CORNERS[: int(element[-1])]
     nodes = "".join(f"{n}, {x}, {y}, {z}\n" for n, (x, y, z) in enumerate(corners, start=1))
-    mesh = f"*NODE, NSET=NALL\n{nodes}*ELEMENT, TYPE={element}, ELSET=E\n1, {', '.join(map(str, range(1, len(corners) + 1)))}\n"
+    labels = ", ".join(map(str, range(1, len(corners) + 1)))
+    mesh = f"*NODE, NSET=NALL\n{nodes}*ELEMENT, TYPE={element}, ELSET=E\n1, {labels}\n"
     deck = f"{mesh}*INCLUDE, INPUT=material.inp\n*SOLID SECTION, ELSET=E, MATERIAL=NETWORK{section}\n{step}*END STEP\n"
     (folder / "job.inp").write_text(deck)
     run = subprocess.run(["ccx", "job"], cwd=folder, capture_output=True, text=True)

@@ -39,7 +39,7 @@ def test_a_linear_field_gives_the_same_answer_as_its_formula(name, tmp_path):
 
 
 def test_a_flat_mesh_tilts_the_sheets_sections_with_it(tmp_path):
-    plate = pv.Plane((0.5, 0.5, 0), i_size=2, j_size=2, i_resolution=4, j_resolution=4)
+    plate = pv.Plane(center=(0.5, 0.5, 0), i_size=2, j_size=2, i_resolution=4, j_resolution=4)
     plate["U"] = plate.points.astype(float) @ np.array([[0, 0, 0], [0, 0, 0], [0.02, 0.03, 0]]).T
     plate.save(tmp_path / "plate.vtp")
     problem = fm.Problem(small_sheet(), fm.Beam(**WIRE), ENDS)

@@ -17,7 +17,7 @@ pytestmark = pytest.mark.skipif(
 )
 
 DESCRIBE = """
-import json, runpy, sys
+import json, os, runpy, sys
 from paraview import simple
 
 def describe(source, time=None):
@@ -33,7 +33,7 @@ for name in json.load(open("files.json")):
         found[name] = describe(script["tubes"], 0.0) | {"warp": script["shown"].ScaleFactor, "colour": script["colour"]}
         continue
     path, _, reader = name.partition("@")
-    options = {"FileNames" if reader == "XDMFReader" else "FileName": [path]}
+    options = {"FileNames" if reader == "XDMFReader" else "FileName": [os.path.abspath(path)]}
     source = getattr(simple, reader)(**options) if reader else simple.OpenDataFile(path)
     found[name] = [describe(source, time) for time in ((0.0, 1.0) if "series" in name else (None,))]
 json.dump(found, open("found.json", "w"))

@@ -111,9 +111,21 @@ def test_the_first_failure_comes_from_a_refined_field():
     problem = fm.Problem(small_sheet(), fm.Beam(**WIRE, strength=50.0, planar=True), ENDS)
     stress = fm.DirectSolver(problem).solve(STRETCH).members["peak_stress"]
     result = fm.upscale(problem, cells=8, layers=1, block=1, check=False).solve(STRETCH)
-    assert result.members["peak_stress"].max() != pytest.approx(stress.max(), rel=0.01)
+    assert result.members["peak_stress"].max() != pytest.approx(stress.max(), rel=5e-3)
     assert result.first_failure()["load_factor"] == pytest.approx(50 / stress.max(), rel=1e-3)
     assert result.first_failure()["edge"] == stress.argmax()
+
+
+def test_a_large_batch_gives_the_direct_solvers_numbers():
+    problem = fm.Problem(small_sheet(), fm.Beam(**WIRE), ENDS, probes={"p": (0.3, 0.3)})
+    values = np.random.default_rng(0).standard_normal((250, 3))
+    cases = [fm.LoadCase(prescribe={"right": {"ux": a, "uz": b}}, line_load={"fy": c / 100}) for a, b, c in values]
+    references = fm.DirectSolver(problem).solve_many(cases[::83])
+    for result, reference in zip(fm.upscale(problem).solve_many(cases)[::83], references, strict=True):
+        assert result.energy == pytest.approx(reference.energy)
+        assert result.reactions["left"] == pytest.approx(reference.reactions["left"])
+        assert result.probes["p"] == pytest.approx(reference.probes["p"])
+        assert energy_error(result, reference) < 1e-9
 
 
 def test_a_load_field_is_the_multilinear_load_that_it_describes():

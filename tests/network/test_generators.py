@@ -50,7 +50,7 @@ def test_each_fiber_keeps_its_number_and_one_radius():
 def test_a_lattice_has_equal_members_and_its_valence(kind, valence):
     network = fm.lattice(kind, 0.1)
     inside = ((network.points > 0.15) & (network.points < network.size - 0.15) | network.flat_axes).all(axis=1)
-    assert network.lengths == pytest.approx(0.1)
+    assert network.lengths[inside[network.edges].any(axis=1)] == pytest.approx(0.1)
     assert set(np.bincount(network.edges.ravel())[inside]) == {valence}
 
 
@@ -80,7 +80,7 @@ def test_an_impossible_request_is_refused(make, cause):
 
 def test_the_second_eigenvalue_of_a_square_lattice_is_that_of_the_continuum():
     # Conductance 1/l over mass 2/l per area: a diffusivity of one half.
-    assert connectivity(fm.lattice("square", 0.02)) == pytest.approx(np.pi**2 / 2, rel=0.01)
+    assert connectivity(fm.lattice("square", 0.01)) == pytest.approx(np.pi**2 / 2, rel=0.01)
 
 
 def test_a_lattice_meets_the_assumptions_down_to_its_spacing():

@@ -144,7 +144,7 @@ def test_the_fiber_model_is_the_sum_that_the_paper_writes_but_for_one_sign():
     ],
 )
 def test_rigid_motions_cost_no_energy(network, material, turn):
-    rigid = np.hstack([np.cross(turn, network.points) + [1, 2, 3], np.tile(turn, (len(network.points), 1))])
+    rigid = np.hstack([np.cross(turn, network.points) + np.array([1, 2, 3]), np.tile(turn, (len(network.points), 1))])
     for system in fm.Problem(network, material, ENDS).subsystems:
         field = rigid[:, system.components].reshape(-1, 1)
         assert system.norms(field)[0] < 1e-14 * np.sqrt(system.diagonal @ field[:, 0] ** 2)

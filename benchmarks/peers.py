@@ -1,0 +1,79 @@
+"""The peers, on the whole network. Each solves the in-plane and the out-of-plane system apart."""
+
+from collections.abc import Callable
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from sksparse.cholmod import cholesky
+
+import fibermech as fm
+from fibermech.problem.loads import CaseChecker, nodal_loads, prescribed_values
+
+BATCH = 64
+
+
+class System:
+    """One subsystem as a peer sees it: K and f on the free unknowns, for the study's case."""
+
+    def __init__(self, problem: fm.Problem, part: int, case: fm.LoadCase) -> None:
+        self.subsystem = system = problem.subsystems[part]
+        loading = CaseChecker(problem)(case)
+        self.prescribed = prescribed_values(problem, loading)[:, system.components].reshape(-1, 1)
+        loads = nodal_loads(problem, loading)[:, system.components].reshape(-1, 1)
+        self.rhs = (loads - system.apply(self.prescribed))[system.free, 0]
+        self.lower = sp.csc_matrix(system.free_stiffness())
+
+    def full(self) -> Any:
+        return (self.lower + sp.tril(self.lower, -1).T).tocsc()
+
+    def field(self, solution: np.ndarray) -> np.ndarray:
+        field = self.prescribed.copy()
+        field[self.subsystem.free, 0] = solution
+        return field
+
+    def rigid_modes(self) -> np.ndarray:
+        points = self.subsystem.network.points
+        modes = np.tile(np.eye(6), (len(points), 1, 1))
+        modes[:, :3, 3:] = np.stack([np.cross(axis, points) for axis in np.eye(3)], axis=2)
+        modes = modes[:, self.subsystem.components].reshape(-1, 6)[self.subsystem.free]
+        return modes[:, modes.any(axis=0)]
+
+
+def timed(work: Callable[..., Any], *arguments: Any, **options: Any) -> tuple[Any, float]:
+    start = perf_counter()
+    return work(*arguments, **options), perf_counter() - start
+
+
+def cholmod(system: System, ordering: str) -> tuple[np.ndarray, dict[str, float]]:
+    factor, seconds = timed(cholesky, system.lower, mode="supernodal", ordering_method=ordering)
+    batch = min(BATCH, int(1e8 // len(system.rhs)))
+    block = np.random.default_rng(0).random((batch, len(system.rhs))).T
+    solution, one = timed(factor, system.rhs)
+    return solution, {"factor": seconds, "solve": one, "batched": timed(factor, block)[1] / batch}
+
+
+def factor_bytes(system: System, ordering: str) -> tuple[np.ndarray, dict[str, float]]:
+    """Apart from the timed run, since taking L out of CHOLMOD costs memory."""
+    factor = cholesky(system.lower, mode="supernodal", ordering_method=ordering)
+    return factor(system.rhs), {"bytes": 8 * factor.L().nnz}
+
+
+def superlu(system: System) -> tuple[np.ndarray, dict[str, float]]:
+    from scipy.sparse.linalg import splu
+
+    symmetric = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 0, "options": {"SymmetricMode": True}}
+    factor, seconds = timed(splu, system.full(), **symmetric)
+    solution, one = timed(factor.solve, system.rhs)
+    block = np.random.default_rng(0).random((16, len(system.rhs))).T
+    return solution, {"factor": seconds, "solve": one, "batched": timed(factor.solve, block)[1] / 16}
+
+
+def pyamg(system: System) -> tuple[np.ndarray, dict[str, float]]:
+    from pyamg import smoothed_aggregation_solver
+
+    matrix = system.full().tobsr((len(system.subsystem.components),) * 2)
+    solver, seconds = timed(smoothed_aggregation_solver, matrix, system.rigid_modes())
+    solution, one = timed(solver.solve, system.rhs, tol=1e-6, accel="cg", maxiter=300)
+    return solution, {"factor": seconds, "solve": one}

@@ -1,0 +1,134 @@
+"""Run fibermech and its peers side by side, and print medians, ratios, peak memory and errors.
+
+    python benchmarks/run.py [reference] [beam] [solid] [large] [tiny]
+
+Run nothing else meanwhile. See docs/performance.md.
+"""
+
+import argparse
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import suppress
+from pathlib import Path
+from statistics import median
+
+import psutil
+from problems import BENCHMARKS, Benchmark
+
+Found = dict[str, dict[str, float]]
+
+
+def measure_once(folder: Path, *arguments: str, threads: int | None = None) -> dict[str, float]:
+    """One measurement, with the peak of the resident memory of its process and its workers together."""
+    limits = {"OMP_THREAD_LIMIT": "1"} | ({"OPENBLAS_NUM_THREADS": str(threads)} if threads else {})
+    command = [sys.executable, Path(__file__).with_name("measure.py"), folder, *arguments]
+    peak = 0
+    with psutil.Popen(command, stdout=subprocess.PIPE, env=os.environ | limits) as process:
+        while process.poll() is None:
+            with suppress(psutil.Error):
+                peak = max(peak, sum(member.memory_info().rss for member in [process, *process.children()]))
+            time.sleep(0.2)
+        if process.returncode:
+            sys.exit(f"{' '.join(arguments)} failed")
+        return json.load(process.stdout) | {"memory": peak}
+
+
+def run(benchmark: Benchmark, folder: Path) -> Found:
+    def measure(*arguments: str, repeats: int = benchmark.repeats, threads: int | None = None) -> dict[str, float]:
+        runs = [measure_once(folder, *arguments, threads=threads) for _ in range(repeats)]
+        medians = {key: median(run[key] for run in runs) for key in runs[0]}
+        print(*arguments, threads or "", medians, file=sys.stderr, flush=True)
+        return medians
+
+    benchmark.write(folder)
+    trials = {setting: measure("cholmod", setting[0], threads=setting[1]) for setting in benchmark.cholmod_settings}
+    # CHOLMOD at its best: each figure from whichever ordering and thread count does best on it.
+    found = {
+        "cholmod": {
+            key: min(trial[key] for trial in trials.values()) for key in ("factor", "solve", "batched", "memory")
+        }
+    }
+    for ordering in dict.fromkeys(ordering for ordering, _ in trials) if "bytes" in benchmark.work else ():
+        found["cholmod"][f"bytes_{ordering}"] = measure("factor_bytes", ordering, repeats=1)["bytes"]
+    for name in benchmark.work:
+        if name != "bytes":
+            found[name] = measure(
+                name, repeats=1 if name in ("superlu", "pyamg", "batch", "service") else benchmark.repeats
+            )
+        if name in ("build", "block_4"):
+            found[name]["error"] = measure("accuracy", "model" if name == "build" else "other", repeats=1)["error"]
+    return found
+
+
+def report(name: str, found: Found, reference: Found | None) -> None:
+    cholmod, build = found["cholmod"], found["build"]
+    print(f"\n### {name}: {build['unknowns']:,.0f} unknowns, {build['coarse']:,.0f} coarse\n")
+    print("| Work | fibermech | Peer | Ratio |\n|---|---|---|---|")
+
+    def row(work: str, ours: float, peer: float, unit: str = "s") -> None:
+        a, b = (f"{value / {'s': 1, 'ms': 1e-3, 'GB': 1e9}[unit]:.3g} {unit}" for value in (ours, peer))
+        ratio = f"{ours / peer:.2f}" if ours > peer / 2 else f"1/{peer / ours:.3g}"
+        print(f"| {work} | {a} | {b} | {ratio} |")
+
+    row("Read, clean and assemble / factorization", build["assembly"], cholmod["factor"])
+    for key, label in (("build", ""), ("checked", ", with the check cases"), ("block_4", ", block = 4")):
+        if key in found:
+            row(f"Build and save{label} / factorization", found[key]["build"], cholmod["factor"])
+    row("Peak memory of the build / of the factorization", build["memory"], cholmod["memory"], "GB")
+    for key in (key for key in cholmod if key.startswith("bytes")):
+        row(f"Model file / factor, {key[6:].upper()} ordering", build["bytes"], cholmod[key], "GB")
+    if "one_worker" in found:
+        row("Two workers / one", build["build"], found["one_worker"]["build"])
+    if "batch" in found:
+        row("Summary, a case in a batch / batched solve", found["batch"]["case"], cholmod["batched"], "ms")
+        row("The same in a model's first batch", found["batch"]["first"], cholmod["batched"], "ms")
+        row("Fine field, a case in a batch / batched solve", found["fields"]["case"], cholmod["batched"], "ms")
+    if "cold" in found:
+        row("Cold `solve --no-fields` / `run --method direct`", found["cold"]["solve"], found["cold"]["direct"])
+    if name == "large" and reference:
+        row("Build / that of the reference problem", build["build"], reference["build"]["build"])
+
+    print("\n| Method | Set-up | One solve | Peak memory | Energy error |\n|---|---|---|---|---|")
+    labels = {
+        "cholmod": "CHOLMOD",
+        "superlu": "SuperLU",
+        "pyamg": "PyAMG",
+        "build": "fibermech",
+        "block_4": "fibermech, block = 4",
+    }
+    for key in (key for key in labels if key in found):
+        values = found[key]
+        solve = f"{values['solve']:.3g} s" if "solve" in values else "see above"
+        error = f"{values['error']:.2g}" if "error" in values else "reference"
+        setup = values.get("factor", values.get("build"))
+        print(f"| {labels[key]} | {setup:.3g} s | {solve} | {values['memory'] / 1e9:.3g} GB | {error} |")
+    extra = max(0, build["build"] - cholmod["factor"])
+    if "batch" in found:
+        summary, field = (extra / (cholmod["batched"] - found[key]["case"]) for key in ("batch", "fields"))
+        print(
+            f"\nThe build pays off after {summary:,.0f} summaries, or "
+            + (f"{field:,.0f} fields." if field >= 0 else "never for fields.")
+        )
+    if service := found.get("service"):
+        alone, together, worst = (1e3 * service[key] for key in ("alone", "together", "p99"))
+        print(f"\nOver HTTP a case takes {alone:.1f} ms. With eight clients it takes {together:.0f} ms", end=" ")
+        print(f"({worst:.0f} ms at the 99th percentile), at {service['rate']:.0f} requests a second.")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("names", nargs="*", default=["reference", "beam", "solid", "large"])
+    results: dict[str, Found] = {}
+    for name in parser.parse_args().names:
+        with tempfile.TemporaryDirectory() as folder:
+            results[name] = run(BENCHMARKS[name], Path(folder))
+        report(name, results[name], results.get("reference"))
+        sys.stdout.flush()
+
+
+if __name__ == "__main__":
+    main()
