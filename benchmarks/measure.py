@@ -142,6 +142,7 @@ MEASUREMENTS: dict[str, Callable[..., dict[str, float]]] = {
     "build": build,
     "one_worker": lambda folder: build(folder, "other", workers=1),
     "checked": lambda folder: build(folder, "other", check=True),
+    "cvxopt": lambda folder: build(folder, "other"),
     "block_4": lambda folder: build(folder, "other", block=4),
     **{function.__name__: function for function in (accuracy, batch, fields, cold, service)},
 }

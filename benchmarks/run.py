@@ -25,6 +25,7 @@ Found = dict[str, dict[str, float]]
 def measure_once(folder: Path, *arguments: str, threads: int | None = None) -> dict[str, float]:
     """One measurement, with the peak of the resident memory of its process and its workers together."""
     limits = {"OMP_THREAD_LIMIT": "1"} | ({"OPENBLAS_NUM_THREADS": str(threads)} if threads else {})
+    limits |= {"FIBERMECH_CHOLMOD": "cvxopt"} if arguments[0] == "cvxopt" else {}
     command = [sys.executable, Path(__file__).with_name("measure.py"), folder, *arguments]
     peak = 0
     with psutil.Popen(command, stdout=subprocess.PIPE, env=os.environ | limits) as process:
@@ -75,7 +76,12 @@ def report(name: str, found: Found, reference: Found | None) -> None:
         print(f"| {work} | {a} | {b} | {ratio} |")
 
     row("Read, clean and assemble / factorization", build["assembly"], cholmod["factor"])
-    for key, label in (("build", ""), ("checked", ", with the check cases"), ("block_4", ", block = 4")):
+    for key, label in (
+        ("build", ""),
+        ("checked", ", with the check cases"),
+        ("block_4", ", block = 4"),
+        ("cvxopt", ", by cvxopt"),
+    ):
         if key in found:
             row(f"Build and save{label} / factorization", found[key]["build"], cholmod["factor"])
     row("Peak memory of the build / of the factorization", build["memory"], cholmod["memory"], "GB")

@@ -1,12 +1,19 @@
 """The multiscale basis Ψ, as one dense block a cell."""
 
+import os
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from itertools import accumulate, islice
 from typing import NamedTuple
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from ..support.arrays import Array
+
+_THREADS_PAY = 2_000_000  # entries of the fields
+_BLOCKS_AT_ONCE = 128  # which bounds the number of files that are open
 
 
 class Block(NamedTuple):
@@ -29,11 +36,37 @@ class Basis:
 
     def expand(self, coefficients: Array) -> Array:
         """Ψ c."""
-        fields = np.zeros((self.shape[0], coefficients.shape[1]))
-        if coefficients.any():
-            for block in self:
-                fields[block.dofs] = block.values @ coefficients[block.columns]
+        if not coefficients.any():
+            return np.zeros((self.shape[0], coefficients.shape[1]))
+        if self.shape[0] * coefficients.shape[1] > _THREADS_PAY:
+            return self._expand_many(coefficients)
+        fields = np.empty((self.shape[0], coefficients.shape[1]))
+        for block in self:
+            fields[block.dofs] = block.values @ coefficients[block.columns]
         return fields
+
+    def _expand_many(self, coefficients: Array) -> Array:
+        """Each field is filled cell by cell, and then put in order while it is in the cache.
+
+        The blocks are too small for BLAS to share out, so each thread takes whole ones.
+        """
+        fields, places = np.empty((coefficients.shape[1], self.shape[0])), np.empty(self.shape[0], np.intp)
+
+        def fill(block: Block, start: int) -> None:
+            stop = start + len(block.dofs)
+            np.matmul(coefficients[block.columns].T, block.values.T, out=fields[:, start:stop])
+            places[block.dofs] = np.arange(start, stop)
+
+        def reorder(field: Array) -> None:
+            field[:] = field.take(places)
+
+        blocks, filled = iter(self), 0
+        with threadpool_limits(1), ThreadPoolExecutor(min(8, os.cpu_count() or 1)) as pool:
+            while chunk := list(islice(blocks, _BLOCKS_AT_ONCE)):
+                *starts, filled = accumulate((len(block.dofs) for block in chunk), initial=filled)
+                list(pool.map(fill, chunk, starts))
+            list(pool.map(reorder, fields))
+        return fields.T
 
     def restrict(self, loads: Array) -> Array:
         """Ψᵀ f."""

@@ -83,7 +83,7 @@ class Correction:
             dimension = np.array(len(self._partition.grid.frame.wide_axes))
             layout = {"cells": patch.cells, "sources": patch.sources, "tiles": tiles, "dimension": dimension}
             shares = [Stored(cells[t], frozenset(map(str, patch.cells[tiles == t]))) for t in distinct(tiles)]
-            return Job(solve_patch, [layout, *shares], patches[number])
+            return Job(solve_patch, [layout, *shares], patches[number], alone=self._covers)
 
         def basis_job(tile: int) -> Job:
             folders = {"tile", *(f"tile/{name}" for name in ("rows", "touches", "lifts", "loads"))}

@@ -52,6 +52,8 @@ class Job:
     function: Callable[..., Record]
     inputs: list[Record | Stored]
     output: Path
+    alone: bool = False
+    """The only job of its round: it does best in this process, with every core for its BLAS."""
 
     def records(self) -> list[Record]:
         return [item.load() if isinstance(item, Stored) else item for item in self.inputs]
@@ -138,8 +140,16 @@ def _processes(workers: int) -> Iterator[Runner]:
         workers, env=_ONE_THREAD | _KEEP_MEMORY, initializer=_start_worker, initargs=(os.getpid(),)
     )
 
+    def submit(job: Job) -> concurrent.futures.Future[None]:
+        if not job.alone:
+            return pool.submit(job.run)
+        done: concurrent.futures.Future[None] = concurrent.futures.Future()
+        job.run()
+        done.set_result(None)
+        return done
+
     def run(jobs: Iterable[Job]) -> Iterator[Job]:
-        finished = _in_window(jobs, lambda: 3 * workers, lambda job: pool.submit(job.run), concurrent.futures.wait)
+        finished = _in_window(jobs, lambda: 3 * workers, submit, concurrent.futures.wait)
         try:
             yield from (job for job, _ in finished)
         except concurrent.futures.BrokenExecutor as error:

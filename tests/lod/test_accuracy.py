@@ -116,7 +116,8 @@ def test_the_first_failure_comes_from_a_refined_field():
     assert result.first_failure()["edge"] == stress.argmax()
 
 
-def test_a_large_batch_gives_the_direct_solvers_numbers():
+def test_a_large_batch_gives_the_direct_solvers_numbers(monkeypatch):
+    monkeypatch.setattr("fibermech.lod.basis._THREADS_PAY", 0)
     problem = fm.Problem(small_sheet(), fm.Beam(**WIRE), ENDS, probes={"p": (0.3, 0.3)})
     values = np.random.default_rng(0).standard_normal((250, 3))
     cases = [fm.LoadCase(prescribe={"right": {"ux": a, "uz": b}}, line_load={"fy": c / 100}) for a, b, c in values]
