@@ -1,6 +1,8 @@
 """The command line. Each command imports what it needs when it runs, so that `--help` is instant."""
 
+import io
 import os
+import sys
 from collections.abc import Callable
 from typing import Annotated
 
@@ -44,4 +46,6 @@ def _options(
 def main() -> None:
     # CHOLMOD asks OpenMP for four threads whatever the machine, and they fight BLAS's for the cores.
     os.environ.setdefault("OMP_THREAD_LIMIT", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # a terminal may lack × or θ
     app(prog_name="fibermech")

@@ -18,6 +18,7 @@ _UNSAFE = re.compile(
     r'[\\/:*?"<>|\x00-\x1f\ud800-\udfff]|^[. ]|[. ]$|^$|^(con|prn|aux|nul|com\d|lpt\d)(\.|$)', re.IGNORECASE
 )
 _LONGEST_NAME = 200  # bytes
+_REMARKS = re.compile(r"(?i)(note|remark|comment|description)s?")
 _MESH_KEYS = ("mesh", "array", "scale")
 
 
@@ -113,13 +114,14 @@ def _from_csv(path: Path, problem: Problem) -> list[LoadCase]:
         return bool(named) or any(re.fullmatch(rf"pressure|[^,;\t|]+\.({components})", cell) for cell in cells)
 
     table = read_table(path, is_header, "name,right.ux,line_load.fz")
-    targets = [_target(column, problem) for column in table.header]
-    if len(set(targets)) < len(targets):
+    targets = {n: _target(column, problem) for n, column in enumerate(table.header) if not _REMARKS.fullmatch(column)}
+    if len(set(targets.values())) < len(targets):
         raise InputError("has two columns that mean the same. Remove one.")
     cases = []
     for number, (row, line) in enumerate(zip(table.rows, table.lines, strict=True), start=1):
-        given: dict[str, Any] = {} if ("name",) in targets else {"name": f"case{number}"}
-        for (*tables, key), cell in zip(targets, row, strict=True):
+        given: dict[str, Any] = {} if ("name",) in targets.values() else {"name": f"case{number}"}
+        for column, (*tables, key) in targets.items():
+            cell = row[column]
             if key == "name":
                 given[key] = cell
             elif cell:

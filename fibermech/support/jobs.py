@@ -29,6 +29,7 @@ _ONE_THREAD = dict.fromkeys(
 )
 # glibc would hand each freed block back to the system, and fault it in again for the next cell.
 _KEEP_MEMORY = {"MALLOC_TRIM_THRESHOLD_": str(2**28), "MALLOC_MMAP_THRESHOLD_": str(2**25)}
+_KEEP_MEMORY["LOKY_MAX_MEMORY_LEAK_SIZE"] = "1e15"  # and loky would take what is kept for a leak
 _CONNECT_SECONDS = 10
 _IDLE_CLUSTER_SECONDS = 60
 

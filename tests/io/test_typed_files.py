@@ -29,6 +29,7 @@ TABLES = {
     "upper case": HEADER.upper() + "\n" + ROWS,
     "title": "Load cases, December,,\n,,,\n" + TABLE + ",,,\n",
     "Excel's hint": "sep=;\n" + TABLE.replace(",", ";"),
+    "remarks": HEADER + ",Remarks\n" + ROWS.replace("\n", ",as agreed\n"),
     "empty columns": TABLE.replace("\n", ",,\n"),
 }
 
