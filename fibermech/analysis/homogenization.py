@@ -13,7 +13,7 @@ from ..network.regions import Face
 from ..physics.material import Elastic, Material
 from ..physics.properties import by_edge
 from ..problem.cases import Field, LoadCase
-from ..problem.problem import Problem
+from ..problem.problem import Problem, with_named_arrays
 from ..solvers.base import Solver
 from ..support.arrays import Array
 from .methods import make_solver
@@ -46,6 +46,7 @@ def homogenize(
     method
         "lod" or "direct". Further arguments go to `upscale`.
     """
+    network, material = with_named_arrays(network, material)
     network = network.largest_piece() if keep == "largest" else network
     axes = _axes(network)
     if isinstance(material, Elastic) and material.planar and axes != [0, 1]:

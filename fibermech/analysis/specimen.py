@@ -13,6 +13,7 @@ from ..physics.material import Material
 from ..problem.cases import LoadCase
 from ..problem.problem import Problem
 from ..problem.results import Result
+from ..support.arrays import Array
 
 _MIDDLE = 0.1  # of the length, to each side of the middle: where the contraction is measured
 
@@ -54,12 +55,12 @@ class Specimen:
         return LoadCase(prescribe={"right": {f"u{self.axis}": strain * self.gauge_length}}, name=name)
 
     def loaded(self, strain: float, line_load: float, pressure: float) -> LoadCase:
-        loads = {f"f{'xyz'[self._across[1]]}": line_load}
+        loads = {f"f{axis}": line_load * share for axis, share in zip("xyz", self._across[1].tolist(), strict=True)}
         return replace(self.stretched(strain, "lateral"), line_load=loads, pressure=pressure)
 
     def tensile_values(self, result: Result, strain: float, fields: bool) -> dict[str, Any]:
-        width, thickness = (float(self._box.size[axis]) for axis in self._across)
-        is_line = self._box.flat_axes[self._across[0]]
+        width, thickness = np.ptp(self._box.points @ self._across.T, axis=0).tolist()
+        is_line = self._box.frame.dimension == 1
         force = result.reactions["right"][f"f{self.axis}"]
         values: dict[str, Any] = {"strain": strain, "gauge_length": self.gauge_length, "width": width, "force": force}
         values |= {"tensile_stiffness": None if is_line else force / width / strain}
@@ -71,8 +72,7 @@ class Specimen:
     def lateral_values(self, result: Result, fields: bool) -> dict[str, Any]:
         if not fields:
             return {"peak_deflection": None}
-        frame = self._box.frame
-        deflection = np.abs(result.displacement @ (frame.normal if frame.is_sheet else np.eye(3)[self._across[1]]))
+        deflection = np.abs(result.displacement @ self._across[1])
         place = self.problem.network.points[deflection.argmax()]
         return {"peak_deflection": float(deflection.max()), "peak_deflection_at": place.tolist()}
 
@@ -86,19 +86,21 @@ class Specimen:
         return "xyz".index(self.axis)
 
     @cached_property
-    def _across(self) -> tuple[int, int]:
-        """The axes of the width and of the thickness: a sheet's thin one, or else the last."""
-        first, second = (axis for axis in range(3) if axis != self._along)
-        size, frame = self._box.size, self._box.frame
-        return (second, first) if frame.is_sheet and size[first] < size[second] else (first, second)
+    def _across(self) -> Array:
+        """The directions of the width and of the thickness: a sheet's normal, or else the last of x, y and z."""
+        frame, along = self._box.frame, np.eye(3)[self._along]
+        if frame.is_sheet and abs(frame.normal @ along) < 0.5:
+            width = np.cross(frame.normal, along)
+            return np.array([width / np.linalg.norm(width), frame.normal])
+        return np.delete(np.eye(3), self._along, axis=0)
 
     def _contraction(self, result: Result) -> float | None:
         """The strain by which the width shrinks at mid-length, from a straight-line fit across it."""
         network, across = self.problem.network, self._across[0]
         offset = np.abs(network.points[:, self._along] - self._box.bounds[:, self._along].mean())
         band = offset <= max(_MIDDLE * self.gauge_length, 1.001 * offset.min())
-        position, weights = network.points[band, across], network.masses[band]
+        position, weights = network.points[band] @ across, network.masses[band]
         position = position - np.average(position, weights=weights)
         if np.ptp(position) < 1e-6 * self._box.diagonal:
             return None
-        return float(-(weights * position) @ result.displacement[band, across] / (weights @ position**2))
+        return float(-(weights * position) @ result.displacement[band] @ across / (weights @ position**2))

@@ -84,8 +84,6 @@ def converge(
     if output:
         make_folder(output)
     with located(study):
-        if not read.cases:
-            raise InputError("has no cases. Add a table such as [cases.tensile].")
         found = convergence_study(read.problem, read.cases, grids, reaches, workers=workers, **{"block": 1} | coarse)
     if output:
         from ..io.charts import plot_convergence

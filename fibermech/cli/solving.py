@@ -97,14 +97,14 @@ def _specimen(given: dict[str, Any], in_plane: bool) -> Specimen:
 
     from ..analysis.specimen import Specimen
     from ..io.readers import read_network
-    from ..io.study import MODELS
+    from ..physics.catalog import MODELS
 
     network = read_network(given["network"], scale=given["scale"], weld=o.weld_distance(given["weld"]))
     properties: dict[str, Any] = {"planar": in_plane and bool(network.flat_axes[2])}
     properties |= {key: o.number_or_name(given[key]) for key in ("youngs_modulus", "radius", "strength") if given[key]}
     for key, stand_in in (("youngs_modulus", 1.0), ("radius", float(f"{np.median(network.lengths) / 10:.2g}"))):
         if key not in properties and key in {*network.edge_data, *network.point_data}:
-            properties[key] = key
+            properties[key] = network.edge_array(key) * (given["scale"] if key == "radius" else 1)
             log.info('using the file\'s array "%s"', key)
         elif key not in properties:
             properties[key] = stand_in
@@ -203,9 +203,11 @@ def solve(
     """Apply a saved model to new cases."""
     from ..io.case_files import read_cases
     from ..io.model_file import load_model
+    from ..io.study import warn_of_changes
 
     loaded = load_model(model)
     read = read_cases(cases, loaded.problem)
+    warn_of_changes(cases, loaded.problem)
     with located(cases):
         _check(loaded.problem, read, tolerance, output)
         summary = _solve(loaded, read, output, fields, tolerance, form)
@@ -231,8 +233,6 @@ def _check(problem: Problem, cases: Sequence[LoadCase], tolerance: float | None,
     from ..problem.loads import CaseChecker
     from ..solvers.base import check_tolerance
 
-    if not cases:
-        raise InputError("has no cases. Add a table such as [cases.tensile].")
     check_tolerance(tolerance)
     checker = CaseChecker(problem)
     for case in cases:

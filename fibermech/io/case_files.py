@@ -18,7 +18,7 @@ _UNSAFE = re.compile(
     r'[\\/:*?"<>|\x00-\x1f\ud800-\udfff]|^[. ]|[. ]$|^$|^(con|prn|aux|nul|com\d|lpt\d)(\.|$)', re.IGNORECASE
 )
 _LONGEST_NAME = 200  # bytes
-_REMARKS = re.compile(r"(?i)(note|remark|comment|description)s?")
+_REMARKS = re.compile(r"(?i)(note|remark|comment|description)s?|index")
 _MESH_KEYS = ("mesh", "array", "scale")
 
 
@@ -57,6 +57,8 @@ def check_names(names: Iterable[str]) -> None:
 
 def cases_from_tables(tables: Mapping[str, CaseTable], problem: Problem, folder: Path | None) -> list[LoadCase]:
     """Cases with the problem's own spelling of each name. With no `folder`, they may name no file."""
+    if not tables:
+        raise InputError("has no cases. Add a table such as [cases.tensile].")
     cases = []
     for name, table in tables.items():
         with located(f'case "{name}"'):

@@ -16,20 +16,15 @@ from ..lod.settings import Settings
 from ..lod.space import Columns
 from ..network.frame import Frame
 from ..network.graph import Network
-from ..physics.beam import Beam
-from ..physics.conduction import Conduction
-from ..physics.fiber import Fiber
-from ..physics.sections import Circle, Ellipse, Rectangle, Rigidities, Tube
-from ..physics.spring import Spring
+from ..physics.catalog import MODELS, SHAPES
+from ..physics.sections import Rigidities
 from ..problem.problem import Problem, Support
 from ..support.archive import VERSION, Archive, write_archive
 from ..support.arrays import Array, offsets
 from ..support.files import PathLike
 from ..support.sparse import pack, unpack
 
-_KINDS = {
-    kind.__name__: kind for kind in (Beam, Fiber, Spring, Conduction, Circle, Tube, Rectangle, Ellipse, Rigidities)
-}
+_KINDS = {kind.__name__: kind for kind in (*MODELS.values(), *SHAPES.values(), Rigidities)}
 _CHECK_AT_ONCE = 256e6  # bytes; in a larger file, each array is checked when it is first used
 
 

@@ -1,29 +1,22 @@
 """Study files: a network, a material, supports and cases in one TOML file."""
 
-from dataclasses import MISSING, fields
+from dataclasses import MISSING, asdict, fields
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError, located
+from ..errors import InputError, located, warn
 from ..network.graph import Network
 from ..network.regions import Box, Face, NodeSet, Region, Sphere
-from ..physics.beam import Beam
-from ..physics.conduction import Conduction
-from ..physics.fiber import Fiber
+from ..physics.catalog import MODELS, SHAPES
 from ..physics.material import Material
-from ..physics.sections import Circle, Ellipse, Rectangle, Rigidities, Tube
-from ..physics.spring import Spring
+from ..physics.sections import Rigidities
 from ..problem.cases import LoadCase
 from ..problem.problem import Problem
 from ..support.files import PathLike
-from ..support.progress import log
 from .case_files import cases_from_tables, read_toml
 from .readers import read_network
 from .schema import MaterialTable, RegionTable, StudyFile, validated
-
-MODELS: dict[str, type[Material]] = {kind.model: kind for kind in (Beam, Fiber, Spring, Conduction)}
-_SHAPES: dict[str, Any] = {"circle": Circle, "tube": Tube, "rectangle": Rectangle, "ellipse": Ellipse}
 
 
 class Study:
@@ -64,6 +57,22 @@ def read_study(path: PathLike) -> Study:
     return Study(Path(path))
 
 
+def warn_of_changes(path: Path, problem: Problem) -> None:
+    """A study serves as a file of cases. Say so if its other tables are not those that the model was built from."""
+    try:
+        study = Study(path)
+    except InputError:  # cases alone
+        return
+    held = {name: support.components for name, support in problem.supports.items()}
+    if (study.material.model, asdict(study.material)) != (problem.material.model, asdict(problem.material)):
+        changed = "material is"
+    elif {name: problem._fixed_components(name, region.fix) for name, region in study.supports.items()} != held:
+        changed = "supports are"
+    else:
+        return
+    warn(f"{path}: its {changed} not the model's, and only its cases are used. Build the model again to change that.")
+
+
 def _material(table: MaterialTable) -> Material:
     given, kind = table.given(), MODELS[table.model]
     given.pop("model", None)
@@ -71,14 +80,14 @@ def _material(table: MaterialTable) -> Material:
         given["rigidities"] = Rigidities(**table.rigidities.given())
     if table.section:
         sizes = table.section.given()
-        shape = _SHAPES[sizes.pop("shape")]
+        shape = SHAPES[sizes.pop("shape")]
         needed = [item.name for item in fields(shape) if item.default is MISSING]
         if not set(needed) <= set(sizes) <= {item.name for item in fields(shape)}:
             raise InputError(f"material.section: a {table.section.shape} takes {' and '.join(needed)}.")
         given["section"] = shape(**sizes)
     used = {item.name for item in fields(kind)}
     if unused := [name for name in given if name not in used]:
-        log.warning("the %s model does not use %s", table.model, ", ".join(unused))
+        warn(f"the {table.model} model does not use {', '.join(unused)}")
     return kind(**{name: value for name, value in given.items() if name in used})
 
 

@@ -97,6 +97,8 @@ def _split(lines: list[str], delimiter: str, offset: int = 0) -> list[tuple[int,
 
 
 def _table(header: list[str], numbered: list[tuple[int, list[str]]], delimiter: str) -> Table:
+    if not header[0] and all(row[0] for _, row in numbered if any(row)):
+        header = ["index", *header[1:]]  # as pandas writes it
     named = [index for index, name in enumerate(header) if name]
     names = [header[index] for index in named]
     if len(set(names)) < len(names):

@@ -26,7 +26,10 @@ class Block(NamedTuple):
 
 @dataclass(frozen=True)
 class Basis:
-    """A fine × coarse matrix that is never formed. Its blocks stay on disk, and are mapped when used."""
+    """A fine × coarse matrix that is never formed. Its blocks stay on disk, and are mapped when used.
+
+    The rows of a cell that has no block are zero.
+    """
 
     shape: tuple[int, int]
     source: Callable[[], Iterable[Block]]
@@ -40,7 +43,7 @@ class Basis:
             return np.zeros((self.shape[0], coefficients.shape[1]))
         if self.shape[0] * coefficients.shape[1] > _THREADS_PAY:
             return self._expand_many(coefficients)
-        fields = np.empty((self.shape[0], coefficients.shape[1]))
+        fields = np.zeros((self.shape[0], coefficients.shape[1]))
         for block in self:
             fields[block.dofs] = block.values @ coefficients[block.columns]
         return fields
@@ -50,7 +53,9 @@ class Basis:
 
         The blocks are too small for BLAS to share out, so each thread takes whole ones.
         """
-        fields, places = np.empty((coefficients.shape[1], self.shape[0])), np.empty(self.shape[0], np.intp)
+        fields = np.zeros((coefficients.shape[1], self.shape[0]))
+        # If some unknowns are in no block, the last place stays zero, and serves them all.
+        places = np.full(self.shape[0], self.shape[0] - 1)
 
         def fill(block: Block, start: int) -> None:
             stop = start + len(block.dofs)

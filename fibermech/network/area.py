@@ -3,32 +3,45 @@
 import numpy as np
 
 from ..errors import InputError
-from ..support.arrays import Array
+from ..support.arrays import Array, norm, ranges
 from .graph import Network
 
-_PIXELS = (40_000, 1_000_000)
-_HOLE = 16.0  # times the lower quartile of the distance to a node: a wider void is no pore
+_PIXELS = (160_000, 1_000_000)
+_GAP = 5.0  # a hole has this many times the area of the largest pore
+_LEAST_SHEET = 0.1  # of the rectangle: what must be left when the holes are taken out
 
 
 def tributary_areas(network: Network) -> Array:
     """Give each point of the sheet to its nearest node. Holes, notches and cut-outs carry nothing."""
-    from scipy.ndimage import distance_transform_edt
     from scipy.spatial import KDTree
 
     frame = network.frame
     if not frame.is_sheet:
         raise InputError("a pressure needs a flat or thin sheet, which this network is not. Use a line_load.")
     sides = frame.extent[frame.wide_axes]
-    points = frame.local(network.points)[:, frame.wide_axes] * sides
-    step = np.sqrt(sides.prod() / np.clip(4 * len(points), *_PIXELS))
-    counts = np.ceil(sides / step).astype(int)
+    counts = np.ceil(sides / np.sqrt(sides.prod() / np.clip(2 * len(network.points), *_PIXELS))).astype(int)
     pixel = sides / counts
-    centres = (np.indices(counts).reshape(2, -1).T + 0.5) * pixel
-    distance, nearest = KDTree(points).query(centres, workers=-1)
-
-    # The pores' size is taken from the finer half of the sheet, so that a large hole does not set it.
-    hole = _HOLE * np.quantile(distance, 0.25)
-    void = (distance > hole).reshape(counts)
-    if void.any():
-        nearest = nearest[distance_transform_edt(~void, sampling=pixel).ravel() > hole]
+    points = frame.local(network.points)[:, frame.wide_axes] * counts
+    centres = np.argwhere(~_holes(points[network.edges], counts)) + 0.5
+    nearest = KDTree(points * pixel, balanced_tree=False).query(centres * pixel, workers=-1)[1]
     return np.bincount(nearest, minlength=len(points)) * pixel.prod()
+
+
+def _holes(ends: Array, counts: Array) -> Array:
+    """The pixels of the voids that are far larger than all the others, and than any edge could span."""
+    from scipy.ndimage import label
+
+    vectors = ends[:, 1] - ends[:, 0]
+    steps = (2 * norm(vectors)).astype(int) + 2
+    edge = np.repeat(np.arange(len(steps)), steps)
+    along = ranges(np.zeros_like(steps), steps) / (steps[edge] - 1)
+    drawn = np.clip((ends[edge, 0] + along[:, None] * vectors[edge]).astype(int), 0, counts - 1)
+    empty = np.ones(counts, bool)
+    empty[tuple(drawn.T)] = False
+    voids = label(empty)[0]
+    sizes = np.bincount(voids.ravel())
+    sizes[0] = 0  # the fibers themselves
+    ordered = np.sort(sizes)[::-1]
+    last_hole = (ordered[:-1] > _GAP * ordered[1:]) & (ordered[:-1] > (2 * norm(vectors).max()) ** 2)
+    last_hole &= np.cumsum(ordered[:-1]) < (1 - _LEAST_SHEET) * empty.size
+    return sizes[voids] >= ordered[:-1][last_hole].min(initial=empty.size + 1)

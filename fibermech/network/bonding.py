@@ -114,11 +114,14 @@ def join_at(network: Network, pairs: Array, positions: Array) -> Network:
     cut_nodes = old + np.arange(len(along))
 
     def between(array: Array) -> Array:
+        """A field is interpolated. A set or a label passes to a cut only if both ends have it."""
         start, end = array[ends[:, 0]], array[ends[:, 1]]
-        weight = along.reshape(-1, *[1] * (array.ndim - 1))
-        if array.dtype.kind == "f":
-            return np.concatenate([array, (start + weight * (end - start)).astype(array.dtype)])
-        return np.concatenate([array, start & end if array.dtype == bool else np.where(weight < 0.5, start, end)])
+        is_label = array.ndim == 1 and not array.all() and (array % 1 == 0).all()
+        if array.dtype.kind != "f" or is_label:
+            new = np.where(start == end, start, 0)
+        else:
+            new = start + along.reshape(-1, *[1] * (array.ndim - 1)) * (end - start)
+        return np.concatenate([array, new.astype(array.dtype)])
 
     edge = np.concatenate([np.arange(count), cut_edge, np.arange(count)])
     place = np.concatenate([np.zeros(count), along, np.ones(count)])

@@ -77,9 +77,12 @@ def merge(network: Network, pairs: Array, priority: Array | None = None) -> Netw
     chosen = order[np.unique(group[order], return_index=True)[1]]
 
     def merged(array: Array) -> Array:
-        if array.ndim == 1 and ((array == 0) | (array == 1)).all():  # a set: it keeps every member
-            return (np.bincount(group, array) > 0).astype(array.dtype)
-        return array[chosen]
+        """A set keeps every member, and a label is not lost to a point that has none."""
+        values = array[chosen]
+        if array.ndim == 1:
+            labelled = np.flatnonzero((array != 0) & (values[group] == 0))
+            values[group[labelled]] = array[labelled]
+        return values
 
     point_data = {name: merged(array) for name, array in network.point_data.items()}
     return Network(

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..support.arrays import Array
 
-_FLAT = 1e-6  # of the diagonal: single-precision coordinates leave this much noise across a tilted plane
+FLAT = 1e-6  # of the diagonal: single-precision coordinates leave this much noise across a tilted plane
 _THIN = 0.2  # a sheet is at most this thick, against its width
 
 
@@ -22,7 +22,7 @@ class Frame:
     def around(cls, points: Array, bounds: Array) -> "Frame":
         """The box along x, y and z, unless a tilted one is far thinner."""
         size = bounds[1] - bounds[0]
-        noise = _FLAT * np.linalg.norm(size)
+        noise = FLAT * np.linalg.norm(size)
         spans = size > noise
         aligned = cls(bounds[0], np.eye(3)[spans], size[spans])
         if aligned.dimension < 2:

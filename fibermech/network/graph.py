@@ -10,7 +10,7 @@ from ..errors import InputError, spelled, unknown
 from ..support.arrays import Array, norm
 from ..support.files import PathLike
 from ..support.sparse import components
-from .frame import Frame
+from .frame import FLAT, Frame
 
 COINCIDENT = 1e-9
 """Distances under this fraction of the diagonal are rounding."""
@@ -76,7 +76,7 @@ class Network:
     @cached_property
     def flat_axes(self) -> Array:
         """Along which of x, y and z the network has no extent."""
-        return self.size <= COINCIDENT * self.diagonal
+        return self.size <= FLAT * self.diagonal
 
     @cached_property
     def frame(self) -> Frame:

@@ -9,8 +9,8 @@ from ..errors import InputError, unknown
 from ..support.arrays import Array
 from ..support.memory import require_memory
 from .cleaning import clean, close_pairs
+from .generating import check_positive, checked_size, clipped, renumbered
 from .graph import Network
-from .random_networks import check_positive, checked_size, clipped, renumbered
 
 LATTICES = ("triangular", "honeycomb", "square", "cubic")
 _BYTES_A_NODE = 600

@@ -79,8 +79,13 @@ class CaseChecker:
             return []
         if len(self._motions) == 1:
             raise InputError("a pressure has no meaning for conduction. Use line_load = { heat = ... }.")
-        self._problem.areas  # noqa: B018  (refuses a network that is no sheet)
-        return [int(axis) for axis in np.flatnonzero(self._problem.network.frame.normal)]
+        area, frame = self._problem.areas.sum(), self._problem.network.frame
+        if (share := area / frame.extent[frame.wide_axes].prod()) < 1 - 1e-9:
+            warn(
+                f"the pressure acts on an area of {area:.4g}, {share:.1%} of the bounding rectangle. The rest is taken "
+                "for holes and cut-outs. If that is wrong, use a line_load."
+            )
+        return np.flatnonzero(frame.normal).tolist()
 
     def _no_stiffness(self, name: str) -> InputError:
         material = self._problem.material

@@ -9,7 +9,7 @@ from typing import Any, Literal
 import numpy as np
 import scipy.sparse as sp
 
-from ..errors import InputError, located, unknown
+from ..errors import InputError, located, unknown, warn
 from ..network.area import tributary_areas
 from ..network.graph import Network
 from ..network.regions import Face, Region
@@ -66,7 +66,7 @@ class Problem:
             raise InputError("there is no support, so nothing holds the network. Add one, such as face xmin.")
         if not network.lengths.all():
             raise InputError("the network has edges of no length. Pass it through fibermech.clean first.")
-        whole, self.material = _with_named_arrays(network, material)
+        whole, self.material = with_named_arrays(network, material)
         whole = whole.with_edges(np.ones(len(whole.edges), bool))
         gripped = whole.largest_piece() if keep == "largest" else whole
         held = {name: _nodes_of(f'support "{name}"', region, gripped) for name, region in supports.items()}
@@ -91,6 +91,12 @@ class Problem:
             if (value := getattr(self.material, name, None)) is not None:
                 by_edge(self.network, name, value)
         self.strain_rows  # noqa: B018  (refuses a bad property now)
+        section = self.material.section_values(self.network)
+        if section and (radius := np.median(section.radius)) > self.network.diagonal / 2:
+            warn(
+                f"the fibers' radius, {radius:.3g}, is out of proportion to the network's size, "
+                f"{self.network.diagonal:.3g}. Check the units: a scale multiplies only the coordinates."
+            )
 
     @classmethod
     def _restore(cls, **state: Any) -> "Problem":
@@ -177,7 +183,7 @@ class Problem:
         distances = norm(self.network.points[:, : len(position)] - position)
         if distances.min() > max(0.1 * self.network.diagonal, self.network.lengths.max()):
             node = point_text(self.network.points[distances.argmin()])
-            log.warning('probe "%s" is far from its nearest node, at %s. Check its units.', name, node)
+            warn(f'probe "{name}" is far from its nearest node, at {node}. Check its units.')
         return int(distances.argmin())
 
 
@@ -186,9 +192,21 @@ def _nodes_of(label: str, region: Region, network: Network) -> Array:
         nodes = region.nodes(network)
     except InputError as error:
         raise InputError(f"{label} {error}") from None
-    if isinstance(region, Face) and len(nodes) < 3 and len(network.points) > 500:
-        log.warning("%s holds only %d of the nodes. If the border is ragged, give it a depth.", label, len(nodes))
+    if isinstance(region, Face):
+        _check_grip(label, region, len(nodes), network)
     return nodes
+
+
+def _check_grip(label: str, face: Face, held: int, network: Network) -> None:
+    """A face that grips far too little or too much gives a plausible, wrong answer."""
+    deeper = face.depth + 0.05 * float(np.median(network.lengths))
+    nearly = len(replace(face, depth=deeper).nodes(network))
+    if "all" in np.atleast_1d(face.face) and network.frame.dimension == 3 and network.frame.is_sheet:
+        warn(f'{label}: "all" includes the two broad faces of this thin sheet. To hold its rim alone, list four faces.')
+    elif nearly > 1.5 * held + 1:
+        warn(f"{label} holds {held} nodes, and just misses {nearly - held} more. Set depth = {deeper:.2g}.")
+    elif held < 3 and len(network.points) > 500:
+        warn(f"{label} holds only {held} of the nodes. If the border is ragged, give it a depth.")
 
 
 def _report_dropped(whole: Network, kept: Network, keep: str) -> None:
@@ -198,12 +216,12 @@ def _report_dropped(whole: Network, kept: Network, keep: str) -> None:
         why = "beside the largest" if keep == "largest" else "that no support holds"
         text = f"dropped {pieces} pieces {why}: {dropped} nodes, {share:.1%} of the length"
         if share > 0.2:
-            log.warning("%s. If fibers touch but share no point, join them with `fibermech convert --bond`.", text)
+            warn(f"{text}. If fibers touch but share no point, join them with `fibermech convert --bond`.")
         else:
             log.info("%s", text)
 
 
-def _with_named_arrays(network: Network, material: Material) -> tuple[Network, Material]:
+def with_named_arrays(network: Network, material: Material) -> tuple[Network, Material]:
     """Move properties given as arrays into the network, so that they follow its edges when pieces go."""
     arrays: dict[str, Array] = {}
 

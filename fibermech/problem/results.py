@@ -210,6 +210,8 @@ class Result:
     def summary(self, fields: bool = True) -> dict[str, Any]:
         """This case's entry in `summary.json`. Without `fields`, only what costs no fine work."""
         entry: dict[str, Any] = {"energy": self.energy, "reactions": self.reactions, "probes": self.probes}
+        if self._loading.pressure:
+            entry["pressure_area"] = float(self.problem.areas.sum())
         if moments := self.moments:
             entry["moments"] = moments
         entry["error_estimate"] = self.error_estimate if fields or self.iterations is not None else None

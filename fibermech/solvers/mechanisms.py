@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.sparse as sp
 
-from ..errors import MechanismError
+from ..errors import MechanismError, warn
 from ..problem.problem import Problem
 from ..problem.subsystem import Subsystem
 from ..support.arrays import Array, point_text, ratio
@@ -11,6 +11,7 @@ from .cholmod import factor, ordering_for
 
 _NO_STIFFNESS = 1e-13  # a Rayleigh quotient, with every row and every node scaled to one
 _RANK = 1e-12
+_SLACK_ANGLE = 0.01
 
 
 def refuse_mechanisms(problem: Problem) -> None:
@@ -22,6 +23,21 @@ def refuse_mechanisms(problem: Problem) -> None:
             continue
         if (motion := _free_motion(system, len(problem.material.components))) is not None:
             raise MechanismError(_describe(problem, motion, names, held))
+        if problem.material.model == "spring":
+            _warn_of_slack_joints(system)
+
+
+def _warn_of_slack_joints(system: Subsystem) -> None:
+    """Bars that meet almost in a line, or in a plane, are a mechanism but for the rounding of their coordinates."""
+    network, width = system.network, len(system.components)
+    tangents = network.tangents[:, system.components]
+    spread = np.eye(width) * system.fixed.reshape(-1, width, 1)
+    np.add.at(spread, network.edges, (tangents[:, :, None] * tangents[:, None, :])[:, None])
+    if (slack := np.linalg.eigvalsh(spread)[:, 0] < _SLACK_ANGLE**2).any():
+        warn(
+            f"{slack.sum()} pin joints, the first at {point_text(network.points[slack.argmax()])}, are all but free to "
+            'move across their bars, which then carry no load. Remove such nodes, or use model = "beam".'
+        )
 
 
 def _rigid_motions_are_held(system: Subsystem, names: tuple[str, ...]) -> bool:

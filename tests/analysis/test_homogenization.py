@@ -93,3 +93,16 @@ def test_the_lateral_test_of_clamped_wires_gives_their_deflection(tmp_path):
     assert found["peak_deflection"] == pytest.approx(2e-6 * 10**4 / (384 * E * INERTIA))
     pressed = cli_json("lateral", *options, "--pressure", 0.5)["cases"]["lateral"]["reactions"]
     assert pressed["left"]["fz"] + pressed["right"]["fz"] == pytest.approx(0.5 * 10 * 3)
+
+
+@pytest.mark.parametrize("test", [["tensile"], ["lateral", "--line-load", 1e-6], ["lateral", "--pressure", 1e-6]])
+def test_a_tilted_sheet_in_other_units_tests_the_same(test, tmp_path):
+    sheet, tilt = small_sheet(), np.array([[1, 0, 0], [0, 0.8, 0.6], [0, -0.6, 0.8]])
+    found = []
+    for turn, unit in ((np.eye(3), 1), (tilt, 1e6)):
+        radius = np.full(len(sheet.edges), 4e-3 * unit)
+        fm.Network(sheet.points @ turn * unit, sheet.edges, edge_data={"radius": radius}).write(tmp_path / "n.vtp")
+        found.append(cli_json(test[0], tmp_path / "n.vtp", *test[1:], "--scale", 1 / unit, "--method", "direct"))
+    flat, tilted = (summary["cases"][test[0]] for summary in found)
+    for key in ("tensile_stiffness", "contraction") if test[0] == "tensile" else ("peak_deflection",):
+        assert tilted[key] == pytest.approx(flat[key], rel=1e-3 if "--pressure" in test else 1e-7)

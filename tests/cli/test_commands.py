@@ -144,6 +144,13 @@ def test_a_bad_study_is_refused_with_its_cause_and_writes_nothing(study, old, ne
     assert sorted(path.name for path in study.parent.iterdir()) == ["sheet.vtp", "study.toml"]
 
 
+@pytest.mark.parametrize(("old", "new"), [("1000.0", "2000.0"), ('face = "xmin"', 'face = "xmin"\nfix = ["ux"]')])
+def test_solve_says_that_it_ignores_a_changed_study(model_file, study, old, new):
+    assert not cli("solve", model_file, study, "--no-fields").stderr
+    study.write_text(STUDY.replace(old, new))
+    assert "not the model's" in cli("solve", model_file, study, "--no-fields").stderr
+
+
 def test_a_build_does_not_overwrite_its_own_input(study):
     assert "is an input" in refusal("build", study, "-o", study)
     assert study.read_text() == STUDY

@@ -209,6 +209,25 @@ def test_an_abaqus_assembly_is_placed_with_its_sets_and_sections(tmp_path):
     assert network.edge_data["orientation"] == pytest.approx(np.tile([0, 0, 2], (4, 1)))
 
 
+def test_an_assemblys_set_is_not_its_parts_of_the_same_name(tmp_path):
+    (tmp_path / "a.inp").write_text(ASSEMBLY.replace("nset=Tip", "nset=Root"))
+    network = fm.read_network(tmp_path / "a.inp")
+    assert network.points[network.point_data["Root"]] == pytest.approx(np.array([[2, 2, 0]]))
+    assert network.points[network.point_data["Bar-1.Root"]].tolist() == [[0, 0, 0]]
+
+
+def test_a_calculix_circle_is_given_by_its_diameters(tmp_path):
+    (tmp_path / "a.inp").write_text(ASSEMBLY.replace(" 0.25\n", " 0.25, 0.25\n"))
+    assert fm.read_network(tmp_path / "a.inp").edge_data["radius"].tolist() == [0.125] * 4
+
+
+@pytest.mark.parametrize("header", ["id", "No", "vertex", ""])
+def test_nodes_are_found_by_their_numbers_under_any_header(header, tmp_path):
+    (tmp_path / "nodes.csv").write_text(f"{header},x,y\n3,3,0\n1,0,0\n2,1,0\n")
+    (tmp_path / "edges.csv").write_text("i,j\n1,2\n2,3\n")
+    assert fm.read_network(tmp_path / "nodes.csv").lengths.tolist() == [1, 2]
+
+
 def test_abaqus_parts_with_no_assembly_keep_their_own_numbers(tmp_path):
     part = "*Part, name={}\n*Node\n1,0,{},0\n2,0,{},0\n*Element, type=T3D2\n1,1,2\n*End Part\n"
     (tmp_path / "b.inp").write_text(part.format("B", 5, 8))

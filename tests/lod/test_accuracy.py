@@ -62,6 +62,19 @@ def test_the_estimate_is_within_a_factor_of_two(network, layers):
         assert 0.5 < result.error_estimate / energy_error(result, solver.solve(case)) < 2
 
 
+@pytest.mark.parametrize("threads_pay", [0, 10**9])
+def test_data_outside_the_coarse_space_is_corrected_on_the_patches_that_it_reaches(threads_pay, monkeypatch):
+    monkeypatch.setattr("fibermech.lod.basis._THREADS_PAY", threads_pay)
+    problem = fm.Problem(small_sheet(), fm.Conduction(), ENDS)
+    model, solver = fm.upscale(problem, cells=8, layers=2, block=1, check=False), fm.DirectSolver(problem)
+    cases = [fm.LoadCase(prescribe={"right": {"temperature": formula}}) for formula in ("y^2", "sin(40*y)")]
+    cases.append(fm.LoadCase(line_load={"heat": "exp(-200*((x - 0.3)^2 + (y - 0.6)^2))"}))
+    for case in cases:
+        result, reference = model.solve(case), solver.solve(case)
+        assert energy_error(result, reference) < 0.03
+        assert result.energy == pytest.approx(result.members["energy"].sum())
+
+
 def test_a_large_error_is_warned_of_with_its_remedy():
     model = fm.upscale(fm.Problem(small_sheet(), fm.Beam(**WIRE), ENDS), cells=10, layers=1, block=1, check=False)
     with pytest.warns(fm.FibermechWarning, match="estimated error .* more layers"):

@@ -53,11 +53,42 @@ def test_an_end_that_touches_another_fiber_is_bonded_to_it():
     assert (len(tee.points), len(tee.edges), tee.pieces.max()) == (4, 3, 0)
 
 
-def test_a_pressure_acts_on_the_whole_sheet_but_not_on_a_hole():
-    sheet = dense_sheet()
-    assert tributary_areas(sheet).sum() == pytest.approx(1)
-    holed = sheet.with_edges(np.linalg.norm(sheet.points[sheet.edges, :2] - 0.5, axis=2).min(axis=1) > 0.25)
-    assert tributary_areas(holed).sum() == pytest.approx(1 - np.pi * 0.25**2, rel=0.03)
+def cut(network, inside):
+    return network.with_edges(inside(*network.points[network.edges, :2].T).all(axis=0))
+
+
+def graded():
+    square, steps = fm.lattice("square", 1, 62), np.append(np.linspace(0, 0.6, 61), [0.8, 1])
+    return fm.Network(steps[square.points[:, :2].astype(int)], square.edges)
+
+
+@pytest.mark.parametrize(
+    ("network", "least", "most"),
+    [
+        (dense_sheet(), 1, 1),
+        (graded(), 1, 1),
+        (fm.voronoi(300, (1, 1)), 1, 1),
+        (cut(fm.lattice("square", 0.1), lambda x, y: (x < 0.51) | (y < 0.51)), 0.75, 0.755),
+        (
+            fm.Network(fm.lattice("square", 0.1).points[:, :2] @ [[1, 1], [-1, 1]], fm.lattice("square", 0.1).edges),
+            2,
+            2.03,
+        ),
+        # The hole reaches as far as the pores that it opens.
+        (cut(dense_sheet(), lambda x, y: np.hypot(x - 0.5, y - 0.5) > 0.25), 1 - np.pi * 0.28**2, 1 - np.pi * 0.25**2),
+    ],
+    ids=["random", "graded", "foam", "L", "turned", "hole"],
+)
+def test_a_pressure_acts_on_the_sheet_but_not_on_its_holes(network, least, most):
+    assert least - 1e-12 < tributary_areas(network).sum() < most + 1e-12
+
+
+@pytest.mark.parametrize("kind", [bool, np.int32, float])
+def test_bonding_and_welding_neither_spread_a_label_nor_lose_it(kind):
+    crossing = fm.Network([[0, 0], [4, 0], [1, -1], [1, 1]], [[0, 1], [2, 3]], {"held": np.array([2, 0, 0, 0], kind)})
+    assert fm.NodeSet("held").nodes(fm.bond(crossing)).tolist() == [0]
+    chain = fm.Network([[0, 0], [1, 0], [1, 0], [2, 0]], [[0, 1], [2, 3]], {"held": np.array([0, 0, 2, 1], kind)})
+    assert np.array_equal(fm.clean(chain)[0].point_data["held"], np.array([0, 2, 1], kind))
 
 
 @pytest.mark.parametrize(

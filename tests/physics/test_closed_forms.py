@@ -92,7 +92,7 @@ def test_rigidities_given_by_edge_add_in_series():
 
 
 def test_conductances_add_in_series():
-    radius = np.array([1.0, 2.0, 3.0])
+    radius = np.array([0.1, 0.2, 0.3])
     result = direct(wire(3), fm.Conduction(conductivity=5.0, radius=radius), HEATED)
     heat = 1 / (1 / 3 / (5 * np.pi * radius**2)).sum()
     assert result.reactions["right"]["heat"] == pytest.approx(heat)

@@ -41,6 +41,7 @@ def with_a_loose_piece():
     return fm.Network(points, [[3, 4], [0, 1], [1, 2], [5, 6]])
 
 
+@pytest.mark.filterwarnings("ignore:dropped")
 @pytest.mark.parametrize(("keep", "heat", "kept"), [("supported", 9, [0, 1, 2, 5, 6]), ("largest", 2, [0, 1, 2])])
 def test_properties_follow_their_edges_when_pieces_are_dropped(keep, heat, kept):
     result = direct(with_a_loose_piece(), fm.Conduction(conductivity=np.array([-1.0, 2, 2, 7])), HEATED, keep=keep)
@@ -82,3 +83,27 @@ def test_flat_springs_stretch_but_take_no_lateral_load():
     assert direct(truss(2), fm.Spring(**WIRE), STRETCH).energy > 0
     with pytest.raises(fm.MechanismError, match="out of its plane"):
         direct(truss(2), fm.Spring(**WIRE), WEIGHT)
+
+
+def jittered(size):
+    square = fm.lattice("square", 0.05)
+    return fm.Network(square.points + np.random.default_rng(0).random(square.points.shape) * size, square.edges)
+
+
+def test_rounding_noise_across_a_flat_network_changes_nothing():
+    flat, noisy = (direct(jittered([0, 0, z]), fm.Beam(**WIRE), WEIGHT, {"rim": fm.Face("all")}) for z in (0, 1e-7))
+    assert noisy.energy == pytest.approx(flat.energy)
+
+
+@pytest.mark.parametrize(
+    ("network", "material", "supports", "message"),
+    [
+        (jittered([1e-5, 0, 0]), fm.Beam(**WIRE), ENDS, "just misses .* depth ="),
+        (jittered([0, 0, 0.01]), fm.Beam(**WIRE), {"rim": fm.Face("all")}, "two broad faces"),
+        (wire(3), fm.Beam(youngs_modulus=1.0, radius=20.0), ENDS, "Check the units"),
+        (fm.Network([[0, 0], [0.5, 1e-4], [1, 0]], [[0, 1], [1, 2]]), fm.Spring(**WIRE), ENDS, "all but free"),
+    ],
+)
+def test_a_problem_that_is_probably_not_what_was_meant_is_warned_of(network, material, supports, message):
+    with pytest.warns(fm.FibermechWarning, match=message):
+        fm.DirectSolver(fm.Problem(network, material, supports))

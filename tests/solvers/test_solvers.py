@@ -68,7 +68,7 @@ def test_a_mechanism_is_refused_with_its_place_and_its_remedy(solver, network, m
 
 def test_a_stiffness_contrast_is_not_taken_for_a_mechanism():
     moduli = 10 ** np.random.default_rng(0).uniform(0, 9, len(truss(2).edges))
-    result = direct(truss(2), fm.Spring(youngs_modulus=moduli, radius=1.0), STRETCH)
+    result = direct(truss(2), fm.Spring(youngs_modulus=moduli, radius=0.01), STRETCH)
     assert result.reactions["right"]["fx"] * 0.01 == pytest.approx(2 * result.energy, rel=1e-6)
 
 

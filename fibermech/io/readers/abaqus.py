@@ -18,6 +18,7 @@ from .pieces import POLYLINE, Piece, from_cells, joined, positions_of, whole_num
 
 _TWO_NODES = re.compile(r"(B[23][13]|T[23]D2|PIPE[23]1|ELBOW31|FRAME[23]D|DC1D2|SPRINGA)[A-Z]*")
 _THREE_NODES = re.compile(r"(B[23]2|T[23]D3|PIPE[23]2|ELBOW32|DC1D3)[A-Z]*")
+_OF_ASSEMBLY = "\0"  # in front of a set's name: it is the assembly's, and not the part's of the same name
 _GENERATORS = ("ngen", "nfill", "ncopy", "nmap", "elgen", "elcopy", "system")
 
 
@@ -54,6 +55,7 @@ def read(path: Path) -> Piece:
     model = current = _Part()
     parts: dict[str, _Part] = {}
     instances: dict[str, _Part] = {}
+    assembly_sets: set[str] = set()
     is_open = {"part": False, "instance": False, "assembly": False}
     for card in _cards(path):
         name = card.options.get("name", "")
@@ -68,12 +70,15 @@ def read(path: Path) -> Piece:
                 raise unknown("part", part, parts)
             current = instances[name] = _Part(list(parts[part].cards), card)
         elif (instance := card.options.get("instance", "").lower()) in map(str.lower, instances):
-            next(part for key, part in instances.items() if key.lower() == instance).cards.append(card)
+            name = card.options.get(card.keyword, "")
+            assembly_sets.add(name.lower())
+            owner = next(part for key, part in instances.items() if key.lower() == instance)
+            owner.cards.append(replace(card, options=card.options | {card.keyword: _OF_ASSEMBLY + name}))
         else:
             current.cards.append(card)
     for keyword in (keyword for keyword, still_open in is_open.items() if still_open):
         raise InputError(f"is cut short: a *{keyword} has no *End {keyword}. Copy or export it again.")
-    pieces = [_named(_piece(part), name) for name, part in (instances or parts).items()]
+    pieces = [_named(_piece(part), name, assembly_sets) for name, part in (instances or parts).items()]
     return joined([*pieces, _piece(model)])
 
 
@@ -151,7 +156,10 @@ def _piece(part: _Part) -> Piece:
     for card in part.cards:
         if card.keyword == "beamsection" and card.options.get("section", "").lower() == "circ":
             inside = np.isin(table[:, 0], _set(sets["elset"], card.options.get("elset", "")))
-            cell_data.setdefault("radius", np.full(len(table), np.nan))[inside] = card.rows(1, 1)[0, 0]
+            # Abaqus gives a radius. CalculiX gives two diameters, and so an ellipse if they differ.
+            first, second = card.rows(1, 2)[0]
+            radius = first if not second else first / 2 if first == second else np.nan
+            cell_data.setdefault("radius", np.full(len(table), np.nan))[inside] = radius
     cells = (connectivity.ravel(), 3 * np.arange(len(table)), table[:, 1], np.full(len(table), POLYLINE))
     return replace(from_cells(points, *cells, point_data, cell_data), skipped=skipped)
 
@@ -196,10 +204,16 @@ def _placed(points: Array, instance: _Card | None) -> Array:
     return points
 
 
-def _named(piece: Piece, instance: str) -> Piece:
-    """Each set also under Abaqus's name for this instance's share of it."""
+def _named(piece: Piece, instance: str, assembly_sets: set[str]) -> Piece:
+    """A part's set is Instance.Set. Its bare name serves for all instances, unless the assembly has that name."""
 
     def with_prefix(arrays: dict[str, Array]) -> dict[str, Array]:
-        return arrays | {f"{instance}.{name}": array for name, array in arrays.items() if array.dtype == bool}
+        named = {}
+        for name, array in arrays.items():
+            if array.dtype == bool and not name.startswith(_OF_ASSEMBLY):
+                named[f"{instance}.{name}"] = array
+            if name.lower() not in assembly_sets:
+                named[name.removeprefix(_OF_ASSEMBLY)] = array
+        return named
 
     return replace(piece, point_data=with_prefix(piece.point_data), edge_data=with_prefix(piece.edge_data))

@@ -20,7 +20,7 @@ _END_NODES = [
     *((f"{stem}{a}", f"{stem}{b}") for stem in ("node", "n", "id", "point", "p") for a, b in ("12", "01", "ab")),
     *[("source", "target"), ("start", "end"), ("from", "to"), ("i", "j"), ("startnode", "endnode")],
 ]
-_LABELS = ("id", "node", "nodeid", "index", "label")
+_LABELS = ("id", "node", "nodeid", "label")
 
 
 def read(path: Path) -> Piece:
@@ -86,6 +86,15 @@ class _Columns:
         except InputError:
             return np.array(self._table.column(self.keys.index(key)))
 
+    def column_that_names(self, labels: Array) -> str | None:
+        """A column, whatever its header, that has each of these labels once."""
+        wanted = set(labels.astype(str).ravel().tolist())
+        for index in sorted(self._left):
+            cells = set(self._table.column(index))
+            if len(cells) == len(self._table.rows) and wanted <= cells:
+                return self.keys[index]
+        return None
+
     def points(self, pattern: str) -> Array:
         return np.column_stack([self.take(pattern.format(a)) for a in "xyz" if pattern.format(a) in self.keys])
 
@@ -123,7 +132,7 @@ def _segments(columns: _Columns) -> Piece:
 def _nodes_and_edges(nodes: _Columns, edges: _Columns) -> Piece:
     points = nodes.points("{}")
     ends = np.column_stack([edges.labels(end) for end in _end_nodes(edges.keys) or ()])
-    if label := next((key for key in _LABELS if key in nodes.keys), None):
+    if label := next((key for key in _LABELS if key in nodes.keys), None) or nodes.column_that_names(ends):
         labels = nodes.labels(label)
     elif ends.dtype.kind == "i" and (ends.min() == 0 or ends.max() == len(points)):
         labels = np.arange(len(points)) + (ends.min() != 0)
