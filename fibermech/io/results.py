@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import ExitStack
 from dataclasses import replace
 from importlib.resources import files
 from itertools import pairwise
@@ -55,31 +54,28 @@ def solve_in_batches(
 
 def write_fields(results: Iterable[Result], cases: Sequence[LoadCase], folder: Path, form: str) -> Iterator[Result]:
     """Write each result as it passes; and at the end, the series of all and the script that shows it."""
-    from .xdmf_writer import heavy_data, write_grid, write_series
+    from .xdmf_writer import write_geometry, write_series, write_xdmf
 
     if form == "xdmf" and any(case.name.lower() == SERIES for case in cases):
         raise InputError(f'a case is named "{SERIES}", as the file of all cases is. Rename it.')
     make_folder(folder)
-    grids = []
-    with ExitStack() as stack:
-        data = stack.enter_context(heavy_data(folder / f"{SERIES}.h5")) if form == "xdmf" else None
-        for result in track(results, "Cases", len(cases)):
-            if data:
-                grids.append(data.grid(result_network(result), result.name))
-            else:
-                result.write(folder / f"{result.name}.vtu")
-            yield result
+    grids, geometry = [], None
+    for result in track(results, "Cases", len(cases)):
+        if form == "xdmf":
+            geometry = geometry or write_geometry(result.problem.network, folder)
+            grids.append(write_xdmf(result_network(result), folder / f"{result.name}.xdmf", geometry))
+        else:
+            result.write(folder / f"{result.name}.vtu")
+        yield result
     times = [case.time for case in cases if case.time is not None]
     if len(times) < len(cases) or any(a >= b for a, b in pairwise(times)):
         times = list(range(len(cases)))
     if form == "xdmf":
-        for case, grid in zip(cases, grids, strict=True):
-            write_grid(folder / f"{case.name}.xdmf", grid)
         write_series(folder / f"{SERIES}.xdmf", grids, times)
     else:
         _write_pvd(folder / f"{SERIES}.pvd", [f"{case.name}.vtu" for case in cases], times)
     script = files(__package__).joinpath("paraview_view.py.in").read_text(encoding="utf-8")
-    write_text(folder / "view.py", script.replace("@SERIES@", f"{SERIES}.{'xdmf' if data else 'pvd'}"))
+    write_text(folder / "view.py", script.replace("@SERIES@", f"{SERIES}.{'xdmf' if grids else 'pvd'}"))
 
 
 def _write_pvd(path: Path, names: list[str], times: list[float]) -> None:

@@ -19,13 +19,13 @@ def write_network(network: Network, path: PathLike) -> None:
     writer_for(Path(path))(network, Path(path))
 
 
-def writer_for(path: Path) -> Callable[[Network, Path], None]:
+def writer_for(path: Path) -> Callable[[Network, Path], object]:
     if path.suffix.lower() not in _WRITERS:
         raise InputError(f'{path}: cannot write "{path.suffix}". Use one of {", ".join(_WRITERS)}.')
     return _WRITERS[path.suffix.lower()]
 
 
-def _streamed(chunks: Callable[[Network], Iterator[bytes]]) -> Callable[[Network, Path], None]:
+def _streamed(chunks: Callable[[Network], Iterator[bytes]]) -> Callable[[Network, Path], object]:
     def write(network: Network, path: Path) -> None:
         with replacing(path) as temporary, temporary.open("wb") as file:
             file.writelines(chunks(network))
@@ -77,7 +77,7 @@ def _write_gmsh(network: Network, path: Path) -> None:
                 section(kind, f'1\n"{name}"\n1\n0\n3\n0\n{rows.shape[1]}\n', rows)
 
 
-_WRITERS: dict[str, Callable[[Network, Path], None]] = {
+_WRITERS: dict[str, Callable[[Network, Path], object]] = {
     ".vtu": _streamed(lambda network: xml_chunks(network, "UnstructuredGrid")),
     ".vtp": _streamed(lambda network: xml_chunks(network, "PolyData")),
     ".vtk": _streamed(legacy_chunks),

@@ -5,8 +5,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 
-from ..errors import InputError
+from xxhash import xxh3_64_hexdigest
+
 from ..network.graph import Network
 from ..support.arrays import Array
 from ..support.files import replacing, write_text
@@ -15,51 +17,21 @@ from .vtk_writers import plain
 _TYPES = {"f": "Float", "i": "Int", "u": "UChar"}
 
 
-class HeavyData:
-    """An HDF5 file that stores the geometry once, however many grids use it."""
-
-    def __init__(self, file: Any, name: str) -> None:
-        self._file, self._name, self._count = file, name, 0
-
-    def grid(self, network: Network, name: str) -> ET.Element:
-        grid = ET.Element("Grid", Name=name, GridType="Uniform")
-        cells = {"TopologyType": "Polyline", "NodesPerElement": "2", "NumberOfElements": str(len(network.edges))}
-        self._item(ET.SubElement(grid, "Topology", cells), "edges", network.edges)
-        self._item(ET.SubElement(grid, "Geometry", GeometryType="XYZ"), "points", network.points)
-        for centre, arrays in (("Node", network.point_data), ("Cell", network.edge_data)):
-            for label, array in arrays.items():
-                kind = {1: "Scalar", 3: "Vector", 9: "Tensor"}.get(array[0].size, "Matrix")
-                attribute = ET.SubElement(grid, "Attribute", Name=label, AttributeType=kind, Center=centre)
-                self._count += 1
-                self._item(attribute, f"arrays/{self._count}", array)
-        return grid
-
-    def _item(self, parent: ET.Element, key: str, array: Array) -> None:
-        if key not in self._file:
-            table = plain(array)
-            self._file[key] = table[:, 0] if table.shape[1] == 1 else table
-        data = self._file[key]
-        described = {"DataType": _TYPES[data.dtype.kind], "Precision": str(data.dtype.itemsize), "Format": "HDF"}
-        item = ET.SubElement(parent, "DataItem", described, Dimensions=" ".join(map(str, data.shape)))
-        item.text = f"{self._name}:/{key}"
+def write_xdmf(network: Network, path: Path, geometry: list[ET.Element] | None = None) -> ET.Element:
+    """Write the file and its HDF5 file, which leaves out a `geometry` that is stored already. Gives the grid."""
+    grid = ET.Element("Grid", Name=path.stem, GridType="Uniform")
+    with _heavy_data(path.parent, path.stem) as data:
+        grid.extend(geometry or data.geometry(network))
+        grid.extend(data.attributes(network))
+    _write_grid(path, grid)
+    return grid
 
 
-@contextmanager
-def heavy_data(path: Path) -> Iterator[HeavyData]:
-    import h5py
-
-    if ":" in path.name:
-        raise InputError(f"{path}: XDMF cannot point to a file with a colon in its name. Choose another.")
-    # Through a Python file, a full disk is an ordinary OSError.
-    with replacing(path) as temporary, temporary.open("w+b") as stream, h5py.File(stream, "w") as file:
-        yield HeavyData(file, path.name)
-
-
-def write_grid(path: Path, grid: ET.Element) -> None:
-    root = ET.Element("Xdmf", Version="3.0")
-    ET.SubElement(root, "Domain").append(grid)
-    ET.indent(root)
-    write_text(path, f'<?xml version="1.0"?>\n{ET.tostring(root, encoding="unicode")}\n')
+def write_geometry(network: Network, folder: Path) -> list[ET.Element]:
+    """The file is named by its content, so that an earlier result in the folder keeps its own."""
+    digest = xxh3_64_hexdigest(network.points.tobytes() + network.edges.tobytes())
+    with _heavy_data(folder, f"geometry-{digest}") as data:
+        return data.geometry(network)
 
 
 def write_series(path: Path, grids: list[ET.Element], times: list[float]) -> None:
@@ -67,10 +39,51 @@ def write_series(path: Path, grids: list[ET.Element], times: list[float]) -> Non
     for grid, time in zip(grids, times, strict=True):
         step = ET.SubElement(series, "Grid", grid.attrib)
         step.extend([ET.Element("Time", Value=repr(time)), *grid])
-    write_grid(path, series)
+    _write_grid(path, series)
 
 
-def write_xdmf(network: Network, path: Path) -> None:
-    with heavy_data(path.with_suffix(".h5")) as data:
-        grid = data.grid(network, path.stem)
-    write_grid(path, grid)
+class _HeavyData:
+    """Stores arrays in an HDF5 file, and gives the XML that points to them."""
+
+    def __init__(self, file: Any, name: str) -> None:
+        self._file, self._name = file, name
+
+    def geometry(self, network: Network) -> list[ET.Element]:
+        cells = {"TopologyType": "Polyline", "NodesPerElement": "2", "NumberOfElements": str(len(network.edges))}
+        return [
+            self._element("Topology", cells, "edges", network.edges),
+            self._element("Geometry", {"GeometryType": "XYZ"}, "points", network.points),
+        ]
+
+    def attributes(self, network: Network) -> Iterator[ET.Element]:
+        for centre, arrays in (("Node", network.point_data), ("Cell", network.edge_data)):
+            for label, array in arrays.items():
+                kind = {1: "Scalar", 3: "Vector", 9: "Tensor"}.get(array[0].size, "Matrix")
+                described = {"Name": label, "AttributeType": kind, "Center": centre}
+                yield self._element("Attribute", described, f"{centre}/_{quote(label, safe='')}", array)
+
+    def _element(self, tag: str, attributes: dict[str, str], key: str, array: Array) -> ET.Element:
+        table = plain(array)
+        data = self._file.create_dataset(key, data=table[:, 0] if table.shape[1] == 1 else table)
+        described = {"DataType": _TYPES[data.dtype.kind], "Precision": str(data.dtype.itemsize), "Format": "HDF"}
+        element = ET.Element(tag, attributes)
+        item = ET.SubElement(element, "DataItem", described, Dimensions=" ".join(map(str, data.shape)))
+        item.text = f"{self._name}:/{key}"
+        return element
+
+
+@contextmanager
+def _heavy_data(folder: Path, stem: str) -> Iterator[_HeavyData]:
+    import h5py
+
+    name = stem.replace("%", "%25").replace(":", "%3A").replace(" ", "%20") + ".h5"  # readers split at these
+    # Through a Python file, a full disk is an ordinary OSError.
+    with replacing(folder / name) as temporary, temporary.open("w+b") as stream, h5py.File(stream, "w") as file:
+        yield _HeavyData(file, name)
+
+
+def _write_grid(path: Path, grid: ET.Element) -> None:
+    root = ET.Element("Xdmf", Version="3.0")
+    ET.SubElement(root, "Domain").append(grid)
+    ET.indent(root)
+    write_text(path, f'<?xml version="1.0"?>\n{ET.tostring(root, encoding="unicode")}\n')

@@ -63,9 +63,21 @@ def test_text_in_the_summary_table_stays_text(model_file, tmp_path):
     assert float(row["right.fx"]) == summary["cases"]["=1+1"]["reactions"]["right"]["fx"] < 0
 
 
+@pytest.mark.parametrize("form", ["vtu", "xdmf"])
+def test_more_cases_in_a_folder_leave_the_earlier_ones_as_they_were(form, model_file, tmp_path):
+    moves = {"första fallet": 0.01, "second": 0.02}
+    for name, move in moves.items():
+        (tmp_path / "cases.csv").write_text(f"name,right.ux\n{name},{move}\n", encoding="utf-8")
+        cli("solve", model_file, tmp_path / "cases.csv", "-o", tmp_path, "--format", form)
+    for name, move in moves.items():
+        written = meshio.read(tmp_path / f"{name}.{form}")
+        assert written.point_data["displacement"][written.points[:, 0].argmax(), 0] == pytest.approx(move)
+
+
 def test_an_xdmf_series_stores_its_geometry_once(model_file, study, tmp_path):
     cli("solve", model_file, study, "-o", tmp_path, "--format", "xdmf")
-    assert (tmp_path / "series.xdmf").read_text().count("series.h5:/points") == 2
+    (geometry,) = tmp_path.glob("geometry-*.h5")
+    assert (tmp_path / "series.xdmf").read_text().count(f"{geometry.name}:/points") == 2
     with meshio.xdmf.TimeSeriesReader(tmp_path / "series.xdmf") as series:
         series.read_points_cells()
         sag = series.read_data(1)[1]["displacement"]

@@ -57,7 +57,7 @@ def test_paraview_finds_the_cells_arrays_and_ranges(model_file, study, tmp_path)
     for form in ("vtu", "xdmf"):
         cli("solve", model_file, study, "-o", tmp_path / form, "--format", form)
     cli("export", model_file, "-o", tmp_path, "--basis", "5")
-    networks = ["n.vtk", "n.vtp", "n.vtu", "n.xdmf@XDMFReader", "n.xdmf@Xdmf3ReaderS"]
+    networks = ["n.vtk", "n.vtp", "n.vtu", "n 1.xdmf@XDMFReader", "n 1.xdmf@Xdmf3ReaderS"]
     for name in networks:
         small_sheet().write(tmp_path / name.partition("@")[0])
     results = ["vtu/pull.vtu", "vtu/series.pvd"]
@@ -91,5 +91,8 @@ def test_paraview_finds_the_cells_arrays_and_ranges(model_file, study, tmp_path)
 def test_the_tutorials_paraview_command_draws_a_picture(model_file, study, tmp_path):
     ((_, script, picture),) = [words for words in documented_commands("docs/tutorial.md") if words[0] == "pvpython"]
     cli("solve", model_file, study, "-o", (tmp_path / script).parent)
-    pvpython(tmp_path, script, picture, prefix=[shutil.which("xvfb-run"), "-a"])
+    # ParaView connects twice, and would now and then find the server resetting in between.
+    pvpython(
+        tmp_path, script, picture, prefix=[shutil.which("xvfb-run"), "-a", "-s", "-screen 0 1280x1024x24 -noreset"]
+    )
     assert 0.03 < (np.ptp(imread(tmp_path / picture)[..., :3], axis=2) > 0.1).mean() < 0.6  # coloured pixels
