@@ -149,15 +149,13 @@ def _coarse_system(
 ) -> CoarseSystem:
     system = problem.subsystems[part]
     space = coarse_space(system, grid)
-    partition = Partition(system, grid, space.cells)
     loads = LoadSpace(problem, system.components, Grid(grid.frame, settings.load_cells)).matrix()
     hats, shape = space.hats, (system.size, len(space.columns) + loads.shape[1])
     lifts = sp.csr_array((hats.data, hats.indices, hats.indptr), shape)
     sources = sp.csr_array(shape)
     if settings.load_correctors:
         sources = sp.csr_array((loads.data, loads.indices + len(space.columns), loads.indptr), shape)
-    patches = partition.patches(settings.layers, settings.block) if settings.layers else []
-    correction = Correction(partition, space, Sources(lifts, sources), patches, settings.block)
+    correction = Correction(Partition(system, grid, space.cells, settings), space, Sources(lifts, sources))
 
     scratch = Scratch()
     if workspace is not None:

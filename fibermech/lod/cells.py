@@ -14,14 +14,11 @@ from dataclasses import dataclass
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.linalg import blas, lapack
 
 from ..support.arrays import Array, Sparse, add_block, distinct
 from ..support.jobs import Record
 from ..support.sparse import dense_rows, pack, unpack
-
-_DENSE_LIMIT = 1600  # interior unknowns; beyond it a sparse factorization of the patch is cheaper
-_STIFFEST = 1e4  # the most that an eliminated constraint may stiffen an unknown
+from .elimination import eliminate, extend
 
 
 @dataclass(frozen=True)
@@ -62,7 +59,6 @@ def condense(tile: Record) -> Record:
         return record
     lifts, sources, constraints = (unpack(f"tile/{name}", tile) for name in ("lifts", "sources", "constraints"))
     for cell in _cells(tile):
-        stiffness = cell.rows.T.tocsr() @ cell.rows
         lift, lift_columns = dense_rows(lifts, cell.dofs)
         source, source_columns = _on_home(sources, cell)
         columns = distinct(np.append(lift_columns, source_columns))
@@ -73,54 +69,21 @@ def condense(tile: Record) -> Record:
 
         free, alone = ~tile["tile/fixed"][cell.dofs], tile["tile/degrees"][cell.dofs] == 1
         inner, kept = np.flatnonzero(free & alone), np.flatnonzero(free & ~alone)
-        share = None
-        worthwhile = len(kept) / 2 < len(inner) <= _DENSE_LIMIT
-        if tile["tile/condense"] and worthwhile and tile["tile/is_local"][numbers].all():
-            share = _eliminate(stiffness.toarray(), weights, rhs, inner, kept)
-        if share is None:
-            inner, kept = inner[:0], np.flatnonzero(free)
-            share = pack("matrix", sp.tril(stiffness[kept][:, kept]))
-            share = {name.replace("/", "."): array for name, array in share.items()}
+        eliminated = None
+        if tile["tile/condense"] and len(kept) / 2 < len(inner) and tile["tile/is_local"][numbers].all():
+            eliminated = eliminate(cell.rows, weights, rhs, tile["tile/boxes"][cell.dofs], inner, kept)
+        if eliminated:
+            schur, reduced, steps = eliminated
+            share = {"schur": schur, "rhs": reduced}
+        else:
+            kept, steps = np.flatnonzero(free), {}
+            rows = cell.rows[:, kept]
+            share = {name.replace("/", "."): array for name, array in pack("matrix", sp.tril(rows.T @ rows)).items()}
             share |= {"rhs": rhs[kept], "weights": weights[kept], "constraints": numbers}
-        place = cell.dofs[kept]
-        share |= {name: tile[f"tile/{name}"][place] for name in ("dofs", "degrees", "low", "high")}
-        private = {"inner": inner, "kept": kept, "extension": share.pop("extension", np.zeros((0, 0)))}
-        record |= {f"{cell.number}/{name}": array for name, array in (share | {"columns": columns}).items()}
-        record |= {f"{cell.number}.own/{name}": array for name, array in (private | {"columns": columns}).items()}
+        share |= {name: tile[f"tile/{name}"][cell.dofs[kept]] for name in ("dofs", "degrees", "low", "high")}
+        for folder, arrays in ((cell.number, share), (f"{cell.number}.own", steps | {"kept": kept})):
+            record |= {f"{folder}/{name}": array for name, array in (arrays | {"columns": columns}).items()}
     return record
-
-
-def _eliminate(stiffness: Array, weights: Array, rhs: Array, inner: Array, kept: Array) -> dict[str, Array] | None:
-    """Eliminate the inner unknowns and the constraints, or give None where that would lose accuracy.
-
-    With K_ii = L Lᵀ, Z = L⁻¹[K_ib, r_i] and L⁻¹C_iᵀ = Q R, the constraints add DᵀD to the Schur
-    complement, where D = R⁻ᵀ[C_b, 0] − QᵀZ. The inner values are then X_r − X_b w_b, with X = L⁻ᵀ(Z + Q D).
-    """
-    count, width = len(kept), len(kept) + rhs.shape[1]
-    inner_rows = stiffness[inner]
-    lower, failed = lapack.dpotrf(inner_rows[:, inner].T, lower=True, overwrite_a=True, clean=False)
-    if failed:
-        return None
-    # Transposed, a C-ordered block is in BLAS's order, and is solved from the right with no copy.
-    z = np.hstack([inner_rows[:, kept], rhs[inner], weights[inner]])
-    z = blas.dtrsm(1.0, lower, z.T, side=1, lower=True, trans_a=True, overwrite_b=True).T
-    z, y = z[:, :width], z[:, width:]
-    boundary = stiffness[kept][:, kept]
-    coupling = z[:, :count]
-    schur, reduced = boundary - coupling.T @ coupling, rhs[kept] - coupling.T @ z[:, count:]
-    if y.shape[1]:
-        q, r = np.linalg.qr(y)
-        if len(r) < y.shape[1] or not (np.abs(np.diag(r)) > 1e-6 * np.linalg.norm(y, axis=0)).all():
-            return None
-        d = -q.T @ z
-        d[:, :count] += np.linalg.inv(r).T @ weights[kept].T
-        if ((d[:, :count] ** 2).sum(axis=0) > _STIFFEST * np.diag(boundary).mean()).any():
-            return None
-        schur += d[:, :count].T @ d[:, :count]
-        reduced += d[:, :count].T @ d[:, count:]
-        z = z + q @ d
-    extension = blas.dtrsm(1.0, lower, z.T, side=1, lower=True).T
-    return {"schur": schur, "rhs": reduced, "extension": extension}
 
 
 def finish(tile: Record, *patches: Record) -> Record:
@@ -163,19 +126,17 @@ def _corrected(
     tile: Record, cell: _Cell, lift: tuple[Array, Array], summed: Array, slot: Array, columns: Array
 ) -> tuple[Array, Array]:
     """φ + w on the cell's unknowns, and which of the tile's columns are not zero there."""
-    folder = f"{cell.number}.own"
-    none = np.zeros(0, int)
-    inner, kept, own = (tile.get(f"{folder}/{name}", none) for name in ("inner", "kept", "columns"))
+    folder = f"{cell.number}.own/"
+    private = {name.removeprefix(folder): tile[name] for name in tile if name.startswith(folder)}
+    kept, own = (private.get(name, np.zeros(0, int)) for name in ("kept", "columns"))
     outer = summed[slot[cell.dofs[kept]]]
     is_used = np.asarray(outer.any(axis=0))
     is_used[np.searchsorted(columns, np.append(own, lift[1]))] = True
     used = np.flatnonzero(is_used)
-    basis = np.zeros((len(cell.dofs), len(used)))
-    basis[kept] = outer = outer[:, used]
-    if len(inner):
-        extension = tile[f"{folder}/extension"]
-        inside = extension[:, : len(kept)] @ -outer
-        inside[:, np.searchsorted(columns[used], own)] += extension[:, len(kept) :]
-        basis[inner] = inside
+    if "size" in private:
+        basis = extend(private, kept, outer[:, used], np.searchsorted(columns[used], own))[: len(cell.dofs)]
+    else:
+        basis = np.zeros((len(cell.dofs), len(used)))
+        basis[kept] = outer[:, used]
     basis[:, np.searchsorted(columns[used], lift[1])] += lift[0]
     return basis, used

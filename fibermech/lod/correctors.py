@@ -19,7 +19,7 @@ from ..support.sparse import pack
 from .basis import Basis, Block
 from .cells import condense, finish
 from .patch_solve import solve_patch
-from .patches import Partition, Patch
+from .patches import Partition
 from .space import CoarseSpace
 
 
@@ -43,9 +43,8 @@ class Sources:
 class Correction:
     """The correctors of some sources. With no patches, the sources' lifts are left as they are."""
 
-    def __init__(
-        self, partition: Partition, space: CoarseSpace, sources: Sources, patches: list[Patch], block: int
-    ) -> None:
+    def __init__(self, partition: Partition, space: CoarseSpace, sources: Sources) -> None:
+        patches = partition.patches()
         self._partition, self._space, self._sources = partition, space, sources
         touched = np.diff(sources.lifts.indptr) + np.diff(sources.loads.indptr) > 0
         active = partition.touches @ touched
@@ -53,7 +52,7 @@ class Correction:
         self._covers = len(patches) == 1
         for patch in self._patches:
             active[patch.cells] = True
-        self._tiles = [cells for tile in partition.tiles(block) if len(cells := tile[active[tile]])]
+        self._tiles = [cells for tile in partition.tiles() if len(cells := tile[active[tile]])]
         self._tile_of = np.zeros(len(active), int)
         for number, cells in enumerate(self._tiles):
             self._tile_of[cells] = number
@@ -149,6 +148,7 @@ class Correction:
             "row_starts": offsets(counts),
             "dofs": dofs,
             "homes": partition.homes[dofs],
+            "boxes": partition.boxes[dofs],
             "degrees": partition.degrees[dofs],
             "low": partition.spans[0][dofs],
             "high": partition.spans[1][dofs],

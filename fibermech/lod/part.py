@@ -107,9 +107,8 @@ class Part:
     def _corrected(self, sources: Sources) -> Array:
         log.info("solving patches for data outside the model's coarse space")
         space = coarse_space(self.system, self._grid)
-        partition = Partition(self.system, self._grid, space.cells)
-        patches = partition.patches(self._settings.layers, self._settings.block)
-        basis = Correction(partition, space, sources, patches, self._settings.block).run(run_here, Scratch())
+        partition = Partition(self.system, self._grid, space.cells, self._settings)
+        basis = Correction(partition, space, sources).run(run_here, Scratch())
         return basis.expand(np.eye(basis.shape[1]))
 
     @cached_property

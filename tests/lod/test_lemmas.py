@@ -75,6 +75,6 @@ def test_the_error_is_orthogonal_to_the_multiscale_space(problem, load_corrector
 
 
 def test_condensing_the_cells_does_not_change_the_basis(problem, local, monkeypatch):
-    monkeypatch.setattr("fibermech.lod.cells._DENSE_LIMIT", 0)
+    monkeypatch.setattr("fibermech.lod.elimination._DENSE_LIMIT", 0)
     plain = operators(fm.upscale(problem, cells=7, layers=1, block=1, check=False, workers=1))[2]
     assert 0 < np.abs(plain - local[2]).max() < 1e-8 * np.abs(plain).max()

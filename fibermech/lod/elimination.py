@@ -1,0 +1,117 @@
+"""Static condensation of one cell: its interior and its constraints, eliminated with dense blocks.
+
+The system is the symmetric A = [K, Cᵀ, r; C, 0, 0; rᵀ, 0, 0], on the unknowns, the multipliers and the
+right-hand sides. The interior goes first, box by box; then what lies between the boxes; then the multipliers.
+"""
+
+from collections.abc import Mapping
+from itertools import count, pairwise
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.linalg import blas, lapack
+
+from ..support.arrays import Array, Sparse, add_block, offsets
+
+_DENSE_LIMIT = 2500  # unknowns of a dense block; beyond it a sparse factorization of the patch is cheaper
+_STIFFEST = 1e4  # the most that an eliminated constraint may stiffen an unknown
+_INDEPENDENT = 1e-3  # the least share of a constraint that the others may not account for
+
+
+class _UnstableError(Exception):
+    pass
+
+
+def eliminate(
+    rows: Sparse, weights: Array, rhs: Array, boxes: Array, inner: Array, kept: Array
+) -> tuple[Array, Array, dict[str, Array]] | None:
+    """The Schur complement and the right-hand sides on the `kept` unknowns, and the steps that `extend` undoes.
+
+    None where that would lose accuracy, or take too long.
+    """
+    size, constraints = rows.shape[1], weights.shape[1]
+    lowest = np.repeat(np.minimum.reduceat(boxes[rows.indices], rows.indptr[:-1]), np.diff(rows.indptr))
+    stage, last = boxes.copy(), boxes.max() + 1
+    stage[rows.indices[lowest != boxes[rows.indices]]] = last
+    order = np.concatenate([inner[np.argsort(stage[inner], kind="stable")], kept])
+    *starts, split = offsets(np.bincount(stage[inner], minlength=last + 1)).tolist()
+    top = starts[-1]
+    if max(len(order) - top, np.diff(starts).max()) > _DENSE_LIMIT:
+        return None
+
+    ordered = rows[:, order]
+    stiffness = ordered.T.tocsr() @ ordered
+    extra = np.hstack([weights, rhs])[order]
+    # The front holds A on all that is not inside a box.
+    names = np.concatenate([order[top:], size + np.arange(extra.shape[1])])
+    width = len(order) - top
+    front = np.zeros((len(names), len(names)))
+    front[:width, :width] = stiffness[top:, top:].toarray()
+    front[:width, width:], front[width:, :width] = extra[top:], extra[top:].T
+    between, multipliers = split - top, slice(-extra.shape[1], -rhs.shape[1] or None)
+    typical = np.diag(front)[between:width].sum() / max(1, len(kept))
+
+    steps = []
+    try:
+        for start, stop in pairwise(starts):
+            if start < stop:
+                own, coupling, reached = _box(stiffness, extra, start, stop, top)
+                update, response = _step(own, coupling)
+                add_block(front, reached, reached, -update)
+                steps.append((order[start:stop], names[reached], response))
+        if between:
+            update, response = _step(front[:between, :between], front[:between, between:])
+            steps.append((names[:between], names[between:], response))
+            front, names = np.subtract(front[between:, between:], update, out=update), names[between:]
+        if constraints:
+            others = np.delete(np.arange(len(names)), multipliers)
+            update, response = _step(-front[multipliers, multipliers], front[multipliers, others], _INDEPENDENT)
+            if (np.diag(update)[: len(kept)] > _STIFFEST * typical).any():
+                return None
+            steps.append((names[multipliers], names[others], -response))
+            front = np.add(front[others][:, others], update, out=update)
+    except _UnstableError:
+        return None
+    record = {"size": np.array(size + extra.shape[1])}
+    for number, step in enumerate(reversed(steps)):
+        record |= {f"{key}.{number}": array for key, array in zip(("pivots", "others", "response"), step, strict=True)}
+    return front[: len(kept), : len(kept)], front[: len(kept), len(kept) :], record
+
+
+def extend(steps: Mapping[str, Array], kept: Array, values: Array, rhs_columns: Array) -> Array:
+    """Solutions on all the unknowns, from their `values` on the kept ones. The first rows are the unknowns'.
+
+    Right-hand side j acts in column `rhs_columns[j]`.
+    """
+    solutions = np.zeros((int(steps["size"]), values.shape[1]))
+    solutions[kept] = values
+    solutions[len(solutions) - len(rhs_columns) + np.arange(len(rhs_columns)), rhs_columns] = -1
+    for number in count():
+        if f"pivots.{number}" not in steps:
+            break
+        solutions[steps[f"pivots.{number}"]] = steps[f"response.{number}"] @ -solutions[steps[f"others.{number}"]]
+    return solutions
+
+
+def _box(stiffness: Sparse, extra: Array, start: int, stop: int, top: int) -> tuple[Array, Array, Array]:
+    """A box's rows of A: on its own unknowns, and on the places of the front that they reach; and those places."""
+    pointers = stiffness.indptr[start : stop + 1]
+    span = slice(pointers[0], pointers[-1])
+    is_used = np.zeros(stiffness.shape[1], bool)
+    is_used[stiffness.indices[span]] = True
+    columns = (np.cumsum(is_used, dtype=np.int32) - 1)[stiffness.indices[span]]
+    used, own = np.flatnonzero(is_used), stop - start
+    block = sp.csr_array((stiffness.data[span], columns, pointers - pointers[0]), (own, len(used) + extra.shape[1]))
+    block = block.toarray()
+    block[:, len(used) :] = extra[start:stop]
+    return block[:, :own], block[:, own:], np.append(used[own:], len(is_used) + np.arange(extra.shape[1])) - top
+
+
+def _step(pivot: Array, coupling: Array, least_share: float = 0.0) -> tuple[Array, Array]:
+    """Bᵀ P⁻¹ B and P⁻¹ B."""
+    lower, failed = lapack.dpotrf(pivot.T, lower=True, clean=False)
+    if failed or not (np.diag(lower) ** 2 > least_share**2 * np.diag(pivot)).all():
+        raise _UnstableError
+    # Transposed, a C-ordered block is in BLAS's order, and is solved from the right.
+    half = blas.dtrsm(1.0, lower, coupling.T, side=1, lower=True, trans_a=True)
+    return half @ half.T, blas.dtrsm(1.0, lower, half, side=1, lower=True, overwrite_b=True).T
