@@ -6,7 +6,7 @@ import socket
 import threading
 import warnings
 from collections.abc import Awaitable, Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Annotated, Any
 from urllib.parse import urlsplit
@@ -193,5 +193,6 @@ def serve_models(paths: Sequence[Path], host: str, port: int, token: str | None)
         raise InputError(f"cannot listen on {host}, port {port} ({error.strerror}). Choose another.") from None
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     log.info("serving on http://%s:%d, with its documentation at /docs", host, listener.getsockname()[1])
-    with listener:
+    warnings.filterwarnings("ignore", "The 'alias' attribute")  # FastAPI's own filter is lost between threads
+    with listener, suppress(KeyboardInterrupt):  # that is how a server ends
         uvicorn.Server(uvicorn.Config(app, log_level="warning")).run([listener])

@@ -13,6 +13,7 @@ from ..solvers.direct import DirectSolver
 from ..support.arrays import Array, ratio
 from ..support.progress import log
 
+_STRAIN_FREE = 1e-11  # of the diagonal's norm: if both fields have less energy, they are rigid motions
 _ROUNDING = 1e-9  # an error below this says nothing of a rate
 
 
@@ -24,6 +25,8 @@ def relative_errors(result: Result, reference: Result) -> dict[str, float]:
     problem = reference.problem
     pair = np.stack([result.values - reference.values, reference.values], axis=-1)
     energy = np.array([system.norms(pair[:, system.components].reshape(-1, 2)) ** 2 for system in problem.subsystems])
+    diagonal = [system.diagonal @ reference.values[:, system.components].ravel() ** 2 for system in problem.subsystems]
+    energy[energy.max(axis=1) < _STRAIN_FREE**2 * np.array(diagonal)] = 0
     mass = np.array([problem.network.masses @ (pair[:, group[group < 3]] ** 2).sum(axis=1) for group in problem.groups])
 
     def relative(squares: Array) -> float:

@@ -1,5 +1,6 @@
 """Effective properties, from affine data on a specimen's whole border."""
 
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from itertools import combinations
@@ -106,9 +107,7 @@ def _axes(network: Network) -> list[int]:
 def _warn_of_ragged_border(network: Network, faces: list[str], depth: float) -> None:
     fewest = min(len(Face(face, depth).nodes(network)) for face in faces)
     if fewest < min(4, len(network.points) ** (1 / 3)):
-        warn(
-            f"a face holds only {fewest} nodes, so the border is not gripped and the values are too low. Give a depth."
-        )
+        warn(f"a face holds only {fewest} of the nodes, so the values are too low. Give the border a depth.")
 
 
 def _strain(i: int, j: int) -> _Motion:
@@ -202,9 +201,12 @@ def _anisotropy(tensor: Array, dimension: int | None = None) -> float | None:
 def _free_sided(specimen: Specimen, volume: float, method: str, coarse: Mapping[str, Any]) -> float | None:
     """The modulus in a tensile test with free sides, or None where that is a mechanism."""
     try:
-        solver = make_solver(specimen.problem, method, **coarse)
+        with warnings.catch_warnings(record=True) as caught:
+            solver = make_solver(specimen.problem, method, **coarse)
     except MechanismError:
         return None
+    for item in caught:
+        warn(f"in the free-sided test along {specimen.axis}, {item.message}")
     force = solver.solve(specimen.stretched(1.0, ""), tolerance=_TOLERANCE).reactions["right"][f"f{specimen.axis}"]
     return force * float(specimen.network.size["xyz".index(specimen.axis)]) / volume
 

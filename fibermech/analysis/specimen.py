@@ -14,7 +14,9 @@ from ..problem.cases import LoadCase
 from ..problem.problem import Problem
 from ..problem.results import Result
 from ..support.arrays import Array
+from ..support.progress import log
 
+_SMALL = 0.1  # of the length: the most that a deflection can be called small
 _MIDDLE = 0.1  # of the length, to each side of the middle: where the contraction is measured
 
 
@@ -32,9 +34,10 @@ class Specimen:
     def problem(self) -> Problem:
         if self.axis not in ("x", "y", "z"):
             raise unknown("axis", self.axis, "xyz")
-        if self._box.flat_axes[self._along]:
+        box = self.network.largest_piece() if self.keep == "largest" else self.network
+        if box.flat_axes[self._along]:
             raise InputError(f"the network has no extent along {self.axis}. Choose another axis.")
-        if not self.gauge_length > 0:
+        if not box.size[self._along] - 2 * self.grip_depth > 1e-6 * box.diagonal:
             raise InputError(f"a grip depth of {self.grip_depth:g} leaves nothing between the grips. Make it smaller.")
         left, right = (Face(f"{self.axis}{side}", self.grip_depth) for side in ("min", "max"))
         problem = Problem(self.network, self.material, {"left": left, "right": right}, keep=self.keep)
@@ -48,8 +51,9 @@ class Specimen:
 
     @cached_property
     def gauge_length(self) -> float:
-        """The free length between the grips."""
-        return float(self._box.size[self._along] - 2 * self.grip_depth)
+        """The free length between the innermost gripped nodes."""
+        left, right = (self._tested.points[grip.nodes, self._along] for grip in self.problem.supports.values())
+        return float(right.min() - left.max())
 
     def stretched(self, strain: float, name: str) -> LoadCase:
         return LoadCase(prescribe={"right": {f"u{self.axis}": strain * self.gauge_length}}, name=name)
@@ -59,27 +63,30 @@ class Specimen:
         return replace(self.stretched(strain, "lateral"), line_load=loads, pressure=pressure)
 
     def tensile_values(self, result: Result, strain: float, fields: bool) -> dict[str, Any]:
-        width, thickness = np.ptp(self._box.points @ self._across.T, axis=0).tolist()
-        is_line = self._box.frame.dimension == 1
+        width, thickness = np.ptp(self._tested.points @ self._across.T, axis=0).tolist()
+        is_line = self._tested.frame.dimension == 1
         force = result.reactions["right"][f"f{self.axis}"]
         values: dict[str, Any] = {"strain": strain, "gauge_length": self.gauge_length, "width": width, "force": force}
         values |= {"tensile_stiffness": None if is_line else force / width / strain}
-        if self._box.frame.dimension == 3 and not self._box.frame.is_sheet:
+        if self._tested.frame.dimension == 3 and not self._tested.frame.is_sheet:
             values["tensile_modulus"] = force / width / thickness / strain
         contraction = self._contraction(result) if fields and not is_line else None
         return values | {"contraction": contraction, "contraction_ratio": contraction and contraction / strain}
 
     def lateral_values(self, result: Result, fields: bool) -> dict[str, Any]:
         if not fields:
+            log.info("the peak deflection needs the fine field: leave out --no-fields to get it")
             return {"peak_deflection": None}
         deflection = np.abs(result.displacement @ self._across[1])
-        place = self.problem.network.points[deflection.argmax()]
+        if (share := deflection.max() / self.gauge_length) > _SMALL:
+            warn(f"the deflection is {share:.3g} times the free length, beyond linear theory. Check the units.")
+        place = self._tested.points[deflection.argmax()]
         return {"peak_deflection": float(deflection.max()), "peak_deflection_at": place.tolist()}
 
-    @cached_property
-    def _box(self) -> Network:
-        """The network whose bounding box is the specimen's."""
-        return self.network.largest_piece() if self.keep == "largest" else self.network
+    @property
+    def _tested(self) -> Network:
+        """Without the pieces that no grip holds, which must not count towards the width."""
+        return self.problem.network
 
     @property
     def _along(self) -> int:
@@ -88,7 +95,7 @@ class Specimen:
     @cached_property
     def _across(self) -> Array:
         """The directions of the width and of the thickness: a sheet's normal, or else the last of x, y and z."""
-        frame, along = self._box.frame, np.eye(3)[self._along]
+        frame, along = self._tested.frame, np.eye(3)[self._along]
         if frame.is_sheet and abs(frame.normal @ along) < 0.5:
             width = np.cross(frame.normal, along)
             return np.array([width / np.linalg.norm(width), frame.normal])
@@ -96,11 +103,11 @@ class Specimen:
 
     def _contraction(self, result: Result) -> float | None:
         """The strain by which the width shrinks at mid-length, from a straight-line fit across it."""
-        network, across = self.problem.network, self._across[0]
-        offset = np.abs(network.points[:, self._along] - self._box.bounds[:, self._along].mean())
+        network, across = self._tested, self._across[0]
+        offset = np.abs(network.points[:, self._along] - self._tested.bounds[:, self._along].mean())
         band = offset <= max(_MIDDLE * self.gauge_length, 1.001 * offset.min())
         position, weights = network.points[band] @ across, network.masses[band]
         position = position - np.average(position, weights=weights)
-        if np.ptp(position) < 1e-6 * self._box.diagonal:
+        if np.ptp(position) < 1e-6 * self._tested.diagonal:
             return None
         return float(-(weights * position) @ result.displacement[band] @ across / (weights @ position**2))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -10,10 +11,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 from ..errors import InputError, located
-from ..support.files import check_destination, make_folder
 from ..support.progress import log
 from . import options as o
 from . import report
+from .outputs import check_folder, check_model_file
 
 if TYPE_CHECKING:
     from ..analysis.specimen import Specimen
@@ -124,10 +125,10 @@ def _test(
     from ..analysis.methods import make_solver
 
     coarse = o.coarse_options(given["cells"], layers=given["layers"], workers=given["workers"])
+    _check(given, specimen.problem, [case], [given["network"]])
     with located(given["network"]):
-        _check(specimen.problem, [case], given["tolerance"], given["output"])
         solver = make_solver(specimen.problem, given["method"], **coarse)
-        summary = _solve(solver, [case], given["output"], given["fields"], given["tolerance"], given["form"], measure)
+        summary = _solve(given, solver, [case], measure)
     report.show(summary, given["json"], report.test)
 
 
@@ -146,15 +147,16 @@ def run(
     json: o.Json = False,
 ) -> None:
     """Solve a study's cases."""
+    given = locals()
     from ..analysis.methods import make_solver
+    from ..io.case_files import meshes_of
     from ..io.study import read_study
 
     read = read_study(study)
-    given = o.coarse_options(cells, layers=layers, accuracy=accuracy, workers=workers, scheduler=scheduler)
+    coarse = o.coarse_options(cells, layers=layers, accuracy=accuracy, workers=workers, scheduler=scheduler)
+    _check(given, read.problem, read.cases, [study, read.network_file, *meshes_of(study)])
     with located(study):
-        _check(read.problem, read.cases, tolerance, output)
-        solver = make_solver(read.problem, method, **read.coarse | given)
-        summary = _solve(solver, read.cases, output, fields, tolerance, form)
+        summary = _solve(given, make_solver(read.problem, method, **read.coarse | coarse), read.cases)
     report.show(summary, json, report.cases)
 
 
@@ -175,20 +177,16 @@ def build(
     read = read_study(study)
     given = o.coarse_options(cells, layers=layers, accuracy=accuracy, workers=workers, scheduler=scheduler)
     problem = read.problem
-    _refuse_overwriting(output, study, read.network_file)
-    check_destination(output)
+    check_model_file(output, [study, read.network_file])
+    origin = read._origin()
     workspace = output.with_name(f"{output.name}.partial")
     with located(study):
         model = upscale(problem, workspace=workspace, **read.coarse | given)
+    model._origin = origin
     model.save(output)
     clear_workspace(workspace)
     described = model.describe() | {"file": str(output), "file_bytes": output.stat().st_size}
     report.show(described, json, report.facts)
-
-
-def _refuse_overwriting(output: Path, *inputs: Path) -> None:
-    if output.exists() and any(output.samefile(path) for path in inputs):
-        raise InputError(f"{output}: is an input of this build. Give the model another name, ending in .fmm.")
 
 
 def solve(
@@ -201,16 +199,17 @@ def solve(
     json: o.Json = False,
 ) -> None:
     """Apply a saved model to new cases."""
-    from ..io.case_files import read_cases
+    given = locals()
+    from ..io.case_files import meshes_of, read_cases
     from ..io.model_file import load_model
     from ..io.study import warn_of_changes
 
     loaded = load_model(model)
     read = read_cases(cases, loaded.problem)
-    warn_of_changes(cases, loaded.problem)
+    warn_of_changes(cases, loaded.problem, loaded._origin)
+    _check(given, loaded.problem, read, [cases, model, *meshes_of(cases)])
     with located(cases):
-        _check(loaded.problem, read, tolerance, output)
-        summary = _solve(loaded, read, output, fields, tolerance, form)
+        summary = _solve(given, loaded, read)
     report.show(summary, json, report.cases)
 
 
@@ -228,33 +227,37 @@ def serve(
     serve_models(models, host, port, token)
 
 
-def _check(problem: Problem, cases: Sequence[LoadCase], tolerance: float | None, output: Path | None) -> None:
-    """Refuse what can be refused before the long work starts, and before any file is written."""
+def _check(given: dict[str, Any], problem: Problem, cases: Sequence[LoadCase], inputs: list[Path]) -> None:
+    """Refuse what can be refused before the long work starts. The first of the `inputs` has the cases."""
     from ..problem.loads import CaseChecker
     from ..solvers.base import check_tolerance
 
-    check_tolerance(tolerance)
+    check_tolerance(given["tolerance"])
+    if given["tolerance"]:  # the model's own accuracy does not matter then
+        warnings.filterwarnings("ignore", "the model's check cases")
     checker = CaseChecker(problem)
-    for case in cases:
-        checker(case)
-    if output and not output.is_dir() and (output.exists() or not output.parent.is_dir()):
-        make_folder(output)
+    with located(inputs[0]):
+        for case in cases:
+            checker(case)
+    if given["output"]:
+        form = given["form"].value if given["fields"] else None
+        check_folder(given["output"], [case.name for case in cases], form, inputs)
 
 
 def _solve(
+    given: dict[str, Any],
     solver: Solver,
     cases: Sequence[LoadCase],
-    output: Path | None,
-    fields: bool,
-    tolerance: float | None,
-    form: str,
     measure: Callable[[Result], dict[str, Any]] | None = None,
 ) -> dict[str, Any]:
     from ..io.results import solve_in_batches, write_fields, write_summary
 
+    output, fields, tolerance = given["output"], given["fields"], given["tolerance"]
+    if solver.method == "fem" and not fields and not tolerance:
+        log.warning("plain coarse elements can be many times too stiff, and --no-fields gives no error estimate")
     results = solve_in_batches(solver, cases, fields, tolerance)
     if output and fields:
-        results = write_fields(results, cases, output, form)
+        results = write_fields(results, cases, output, given["form"])
     entries = {result.name: (measure(result) if measure else {}) | result.summary(fields) for result in results}
     summary = solver.describe() | {"cases": entries}
     if output:

@@ -19,17 +19,31 @@ _UNSAFE = re.compile(
 )
 _LONGEST_NAME = 200  # bytes
 _REMARKS = re.compile(r"(?i)(note|remark|comment|description)s?|index")
+_TABLES = (".csv", ".tsv", ".txt")
+_NOT_TOML = (".fmm", ".csv", ".vtk", ".vtp", ".vtu", ".xdmf", ".xmf", ".msh", ".inp")
 _MESH_KEYS = ("mesh", "array", "scale")
 
 
 def read_cases(path: Path, problem: Problem) -> list[LoadCase]:
     with located(path):
-        if path.suffix.lower() in (".csv", ".tsv", ".txt"):
+        if path.suffix.lower() in _TABLES:
             return _from_csv(path, problem)
         return cases_from_tables(validated(CasesFile, read_toml(path)).cases, problem, path.parent)
 
 
+def meshes_of(path: Path) -> list[Path]:
+    """The continuum meshes that a valid file of cases names."""
+    if path.suffix.lower() in _TABLES or "mesh" not in read_text(path).lower():
+        return []
+    cases = validated(CasesFile, read_toml(path)).cases.values()
+    return [path.parent / str(table["mesh"]) for case in cases for table in case.prescribe.values() if "mesh" in table]
+
+
 def read_toml(path: Path) -> dict[str, Any]:
+    if path.suffix.lower() in _NOT_TOML:
+        raise InputError(
+            "is not a TOML file. A model goes to `solve MODEL CASES`, and a network to `tensile` or `lateral`."
+        )
     text = read_text(path)
     try:
         return tomllib.loads(text)

@@ -39,6 +39,7 @@ def save_model(model: UpscaledModel, path: PathLike) -> None:
         "probes": problem.probes,
         "settings": asdict(model._settings),
         "record": model._record,
+        "origin": model._origin,
         "parts": [
             {"components": group.tolist(), "shape": list(map(int, part.coarse.basis.shape))}
             for group, part in zip(problem.groups, model._parts, strict=True)
@@ -133,7 +134,9 @@ def _model(archive: Archive) -> UpscaledModel:
     stored: dict[str, Any] = {key: tuple(v) if isinstance(v, list) else v for key, v in header["settings"].items()}
     settings = Settings(**stored)
     systems = [_coarse_system(archive, f"parts/{n}", tuple(part["shape"])) for n, part in enumerate(header["parts"])]
-    return UpscaledModel(problem, settings, Grid(frame, settings.cells), systems, header["record"])
+    model = UpscaledModel(problem, settings, Grid(frame, settings.cells), systems, header["record"])
+    model._origin = header.get("origin")
+    return model
 
 
 def _coarse_system(archive: Archive, folder: str, shape: tuple[int, int]) -> CoarseSystem:

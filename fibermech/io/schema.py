@@ -170,6 +170,8 @@ def explained(errors: Iterable[Mapping[str, Any]]) -> str:
     error = next(iter(errors))
     branches = ("bool", "float", "str", "list[float]")  # of a union: they are no part of the place
     place = ".".join(str(step) for step in error["loc"] if step not in branches)
+    if error["type"] == "json_invalid":
+        return f"the body is not valid JSON, at character {error['loc'][-1]}."
     if error["type"] == "missing":
         return f"{place} is missing. Add it."
     if error["type"] == "value_error":

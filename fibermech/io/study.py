@@ -5,6 +5,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from xxhash import xxh3_64_hexdigest
+
 from ..errors import InputError, located, warn
 from ..network.graph import Network
 from ..network.regions import Box, Face, NodeSet, Region, Sphere
@@ -13,7 +15,7 @@ from ..physics.material import Material
 from ..physics.sections import Rigidities
 from ..problem.cases import LoadCase
 from ..problem.problem import Problem
-from ..support.files import PathLike
+from ..support.files import PathLike, read_bytes
 from .case_files import cases_from_tables, read_toml
 from .readers import read_network
 from .schema import MaterialTable, RegionTable, StudyFile, validated
@@ -51,13 +53,26 @@ class Study:
         with located(self.path):
             return cases_from_tables(self._file.cases, self.problem, self.path.parent)
 
+    def _origin(self) -> dict[str, Any]:
+        """What a model is built from, besides its material: enough to see later that the study has changed."""
+        file = self._file
+        origin: dict[str, Any] = {
+            "[network]": file.network.model_dump(mode="json", exclude_defaults=True, exclude={"file"})
+        }
+        if self.network_file.is_file():
+            origin["network file"] = xxh3_64_hexdigest(read_bytes(self.network_file))
+        for kind, tables in (("support", file.supports), ("region", file.regions)):
+            for name, table in tables.items():
+                origin[f'{kind} "{name}"'] = table.model_dump(mode="json", exclude_defaults=True, exclude={"fix"})
+        return origin | {f'probe "{name}"': list(point) for name, point in file.probes.items()}
+
 
 def read_study(path: PathLike) -> Study:
     """Read a study file. The result has its `problem`, its `cases`, and `coarse` for `upscale`."""
     return Study(Path(path))
 
 
-def warn_of_changes(path: Path, problem: Problem) -> None:
+def warn_of_changes(path: Path, problem: Problem, origin: dict[str, Any] | None) -> None:
     """A study serves as a file of cases. Say so if its other tables are not those that the model was built from."""
     try:
         study = Study(path)
@@ -68,6 +83,8 @@ def warn_of_changes(path: Path, problem: Problem) -> None:
         changed = "material is"
     elif {name: problem._fixed_components(name, region.fix) for name, region in study.supports.items()} != held:
         changed = "supports are"
+    elif origin and (keys := [key for key, value in study._origin().items() if origin.get(key) != value]):
+        changed = f"{keys[0]} is"
     else:
         return
     warn(f"{path}: its {changed} not the model's, and only its cases are used. Build the model again to change that.")

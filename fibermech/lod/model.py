@@ -35,6 +35,8 @@ class UpscaledModel(Solver):
         super().__init__(problem)
         self.method = "lod" if settings.layers else "fem"
         self._settings, self._grid, self._record = settings, grid, record
+        self._origin: dict[str, Any] | None = None
+        """What a study said of the network and the supports, if the model was built from one."""
         self._load_grid = Grid(grid.frame, settings.load_cells)
         grids = (grid, self._load_grid)
         self._parts = [Part(problem, number, settings, grids, system) for number, system in enumerate(systems)]

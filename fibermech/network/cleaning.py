@@ -7,6 +7,7 @@ import numpy as np
 from ..errors import InputError
 from ..support.arrays import Array
 from ..support.memory import require_memory
+from ..support.progress import counted
 from ..support.sparse import components
 from .graph import COINCIDENT, Network
 
@@ -21,13 +22,13 @@ class Cleaning:
     repeated_edges: int
 
     def notes(self) -> list[str]:
-        counts = {
-            "dropped {} points that no line uses": self.unused_points,
-            "welded {} coincident points": self.welded_points,
-            "dropped {} empty edges": self.empty_edges,
-            "dropped {} repeated edges": self.repeated_edges,
-        }
-        return [text.format(count) for text, count in counts.items() if count]
+        counts = [
+            ("dropped {} that no line uses", self.unused_points, "point"),
+            ("welded {}", self.welded_points, "coincident point"),
+            ("dropped {}", self.empty_edges, "empty edge"),
+            ("dropped {}", self.repeated_edges, "repeated edge"),
+        ]
+        return [text.format(counted(count, noun)) for text, count, noun in counts if count]
 
 
 def clean(network: Network, weld: float | bool = True) -> tuple[Network, Cleaning]:

@@ -1,5 +1,6 @@
 """Properties that are a number, an array by edge, or the name of an array of the network."""
 
+import re
 from typing import TypeAlias
 
 import numpy as np
@@ -13,6 +14,12 @@ Property: TypeAlias = float | str | Array
 
 def by_edge(network: Network, name: str, value: Property, low: float = 0.0, high: float = np.inf) -> Array:
     """A property's value on every edge. It must be finite, above `low`, and at most `high`."""
+    if (
+        isinstance(value, str)
+        and re.match(r"[-+.]?\d", value)
+        and value not in {*network.edge_data, *network.point_data}
+    ):
+        raise InputError(f'{name} is the text "{value}". Give a plain number, with no quotes and no unit.')
     with located(name):
         values = np.asarray(network.edge_array(value) if isinstance(value, str) else value, float)
     if values.shape not in ((), (len(network.edges),)):

@@ -17,7 +17,7 @@ from ..physics.material import ROTATIONS, Material
 from ..physics.properties import by_edge
 from ..physics.rows import StrainRows
 from ..support.arrays import Array, norm, point_text
-from ..support.progress import log
+from ..support.progress import counted, log
 from ..support.sparse import components as linked_groups
 from .subsystem import Subsystem
 
@@ -214,7 +214,7 @@ def _report_dropped(whole: Network, kept: Network, keep: str) -> None:
         share = 1 - kept.lengths.sum() / whole.lengths.sum()
         pieces = whole.pieces.max() - kept.pieces.max()
         why = "beside the largest" if keep == "largest" else "that no support holds"
-        text = f"dropped {pieces} pieces {why}: {dropped} nodes, {share:.1%} of the length"
+        text = f"dropped {counted(pieces, 'piece')} {why}: {dropped} nodes, {share:.1%} of the length"
         if share > 0.2:
             warn(f"{text}. If fibers touch but share no point, join them with `fibermech convert --bond`.")
         else:

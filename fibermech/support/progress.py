@@ -11,6 +11,10 @@ _Item = TypeVar("_Item")
 _SECONDS_BETWEEN_LINES = 10.0
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
+
+
 def track(items: Iterable[_Item], label: str, total: int) -> Iterator[_Item]:
     """The items, under a bar on a terminal, and with an occasional line in the log elsewhere."""
     if total > 1 and sys.stderr is not None and sys.stderr.isatty():

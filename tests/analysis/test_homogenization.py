@@ -83,6 +83,16 @@ def test_the_tensile_test_of_a_lattice_gives_its_modulus_and_contraction(tmp_pat
     assert found["contraction"] == pytest.approx(0.02 * poisson, rel=0.02)
 
 
+@pytest.mark.parametrize("depth", [0, 0.09, 0.25])
+def test_neither_the_grips_depth_nor_a_loose_speck_changes_a_lattices_stiffness(depth, tmp_path):
+    grid, speck = fm.lattice("square", 0.1), [[0.4, 2, 0.3], [0.5, 2, 0.3]]
+    edges = np.vstack([grid.edges, len(grid.points) + np.arange(2)])
+    fm.Network(np.vstack([grid.points, speck]), edges).write(tmp_path / "grid.vtu")
+    found = cli_json("tensile", tmp_path / "grid.vtu", "--youngs-modulus", E, "--radius", 0.01, "--grip-depth", depth)
+    assert found["cases"]["tensile"]["tensile_stiffness"] == pytest.approx(11 * E * np.pi * 0.01**2)
+    assert "tensile_modulus" not in found["cases"]["tensile"]
+
+
 def test_the_lateral_test_of_clamped_wires_gives_their_deflection(tmp_path):
     x, y = np.meshgrid(np.linspace(0, 10, 21), np.arange(4))
     index = np.arange(x.size).reshape(x.shape)

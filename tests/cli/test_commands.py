@@ -132,6 +132,7 @@ def test_an_unreachable_tolerance_is_a_failure(study):
         ("[probes]", "[probe]", 'Did you mean "probes"?'),
         ("radius = 4e-3", "radius = -4e-3", "radius is -0.004. It must be positive and finite"),
         ("radius = 4e-3", "radius = true", "material.radius: give a number"),
+        ("radius = 4e-3", 'radius = "4 mm"', "with no quotes and no unit"),
         ("radius = 4e-3", "radius = 0,004", "not valid TOML"),
         ("radius = 4e-3", 'radius = "r"', 'unknown array "r". Known: fiber'),
         ("radius = 4e-3", 'section = { shape = "tube", radius = 1 }', "takes radius and inner_radius"),
@@ -156,16 +157,44 @@ def test_a_bad_study_is_refused_with_its_cause_and_writes_nothing(study, old, ne
     assert sorted(path.name for path in study.parent.iterdir()) == ["sheet.vtp", "study.toml"]
 
 
-@pytest.mark.parametrize(("old", "new"), [("1000.0", "2000.0"), ('face = "xmin"', 'face = "xmin"\nfix = ["ux"]')])
-def test_solve_says_that_it_ignores_a_changed_study(model_file, study, old, new):
+@pytest.mark.parametrize(
+    ("old", "new", "changed"),
+    [
+        ("1000.0", "2000.0", "material is"),
+        ('face = "xmin"', 'face = "xmin"\nfix = ["ux"]', "supports are"),
+        ('face = "xmin"', 'face = "xmin"\ndepth = 0.1', 'support "left" is'),
+        ("radius = 0.1", "radius = 0.2", 'region "middle" is'),
+        ("[probes]", "[probes]\ncorner = [0, 0]", 'probe "corner" is'),
+        ("[network]", "[network]\nscale = 2", "[network] is"),
+        ("sheet.vtp", "other.vtp", "network file is"),
+    ],
+)
+def test_solve_says_that_it_ignores_a_changed_study(model_file, study, old, new, changed):
     assert not cli("solve", model_file, study, "--no-fields").stderr
+    fm.lattice("square", 0.1).write(study.parent / "other.vtp")
     study.write_text(STUDY.replace(old, new))
-    assert "not the model's" in cli("solve", model_file, study, "--no-fields").stderr
+    assert f"its {changed} not the model's" in cli("solve", model_file, study, "--no-fields").stderr
 
 
-def test_a_build_does_not_overwrite_its_own_input(study):
+def test_no_command_overwrites_its_input_or_an_unrelated_file(study, model_file, tmp_path):
+    small_sheet().write(tmp_path / "pull.vtu")
+    (tmp_path / "self.toml").write_text(STUDY.replace("sheet.vtp", "pull.vtu"))
+    (tmp_path / "summary.csv").write_text("name,right.ux\na,0.01\n")
+    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
     assert "is an input" in refusal("build", study, "-o", study)
-    assert study.read_text() == STUDY
+    assert "is not a model" in refusal("build", study, "-o", tmp_path / "self.toml")
+    assert "pull.vtu: is an input" in refusal("run", tmp_path / "self.toml", "-o", tmp_path)
+    assert "summary.csv: is an input" in refusal("solve", model_file, tmp_path / "summary.csv", "-o", tmp_path)
+    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+def test_fields_that_a_new_summary_leaves_behind_are_warned_of(study, model_file, tmp_path):
+    assert "warning" not in cli("solve", model_file, study, "-o", tmp_path).stderr
+    assert "pull.vtu is from an earlier run" in cli("solve", model_file, study, "-o", tmp_path, "--no-fields").stderr
+
+
+def test_plain_elements_warn_even_with_no_estimate(study):
+    assert "too stiff" in cli("run", study, "--method", "fem", "--no-fields").stderr
 
 
 def test_help_imports_no_heavy_library():

@@ -75,6 +75,13 @@ def test_data_outside_the_coarse_space_is_corrected_on_the_patches_that_it_reach
         assert result.energy == pytest.approx(result.members["energy"].sum())
 
 
+def test_a_field_with_no_energy_has_no_energy_error():
+    problem = fm.Problem(small_sheet(), fm.Conduction(), ENDS)
+    case = fm.LoadCase(prescribe={name: {"temperature": 293.0} for name in ENDS})
+    result = fm.upscale(problem, cells=5, layers=1, check=False).solve(case)
+    assert fm.relative_errors(result, fm.DirectSolver(problem).solve(case))["energy_error"] == 0
+
+
 def test_a_large_error_is_warned_of_with_its_remedy():
     model = fm.upscale(fm.Problem(small_sheet(), fm.Beam(**WIRE), ENDS), cells=10, layers=1, block=1, check=False)
     with pytest.warns(fm.FibermechWarning, match="estimated error .* more layers"):

@@ -58,7 +58,8 @@ def import_network(path: Path, scale: float = 1.0, weld: float | bool = True) ->
             raise InputError(f"holds no lines{others}. A network needs line or polyline cells.")
         raw = Network(piece.points * scale, piece.edges, piece.point_data, piece.edge_data)
         network, cleaning = clean(raw, weld)
-    skipped = [f"skipped {piece.skipped} cells that are not lines"] if piece.skipped else []
+    cells = "cell that is not a line" if piece.skipped == 1 else "cells that are not lines"
+    skipped = [f"skipped {piece.skipped} {cells}"] if piece.skipped else []
     if notes := skipped + cleaning.notes():
         log.info("%s: %s", path.name, "; ".join(notes))
     return Imported(raw, network, piece.skipped, cleaning)
