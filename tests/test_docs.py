@@ -39,7 +39,7 @@ def test_an_example_script_writes_its_results(name, checkout, monkeypatch):
     monkeypatch.syspath_prepend(checkout / "examples/paper")
     monkeypatch.setattr(sys, "argv", [name, "--density", "80", "--fiber-length", "0.25", "--finest", "8"])
     if name == "paper/connectivity":
-        sys.argv[2:5] = ["600", "--fiber-length", "0.05"]
+        sys.argv[2:5] = ["600", "--fiber-length", "0.05", "--samples", "2"]
     runpy.run_path(f"examples/{name}.py", run_name="__main__")
     assert (checkout / ("results/shear.vtu" if name == "sweep" else f"results/{name}.png")).stat().st_size > 10_000
 

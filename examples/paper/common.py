@@ -19,6 +19,7 @@ def options(description: str | None) -> argparse.Namespace:
     parser.add_argument("--density", type=float, default=1000.0)
     parser.add_argument("--fiber-length", type=float, default=0.05)
     parser.add_argument("--finest", type=int, default=32, help="1/H of the finest grid")
+    parser.add_argument("--samples", type=int, default=10, help="sheets of each kind, for the connectivity")
     parser.add_argument("-o", "--output", type=Path, default=Path("results/paper"))
     return parser.parse_args()
 

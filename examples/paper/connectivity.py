@@ -14,7 +14,10 @@ figure = Figure(figsize=(5.5, 4), layout="constrained")
 axes = figure.add_subplot(xscale="log", yscale="log", xlabel="side R of the sheet", ylabel="1 / λ₂")
 print("density    side    1/λ₂   spread   1/(λ₂ side²)")
 for density in given.density * np.array([0.5, 1, 2]):
-    sheets = [[fm.random_sheet(density, given.fiber_length, side, seed=seed) for seed in range(10)] for side in sides]
+    sheets = [
+        [fm.random_sheet(density, given.fiber_length, side, seed=seed) for seed in range(given.samples)]
+        for side in sides
+    ]
     inverse = 1 / np.array([[connectivity(network) for network in row] for row in sheets])
     axes.errorbar(sides, inverse.mean(axis=1), inverse.std(axis=1), fmt="o-", capsize=3, label=f"density {density:g}")
     for side, row in zip(sides, inverse, strict=True):

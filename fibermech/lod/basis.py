@@ -1,6 +1,5 @@
 """The multiscale basis Ψ, as one dense block a cell."""
 
-import os
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -10,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from ..support.arrays import Array
+from ..support.arrays import THREADS, Array
 
 _THREADS_PAY = 2_000_000  # entries of the fields
 _BLOCKS_AT_ONCE = 128  # which bounds the number of files that are open
@@ -62,15 +61,17 @@ class Basis:
             np.matmul(coefficients[block.columns].T, block.values.T, out=fields[:, start:stop])
             places[block.dofs] = np.arange(start, stop)
 
-        def reorder(field: Array) -> None:
-            field[:] = field.take(places)
+        def reorder(some: Array) -> None:
+            buffer = np.empty(self.shape[0])
+            for field in some:
+                field[:] = field.take(places, out=buffer, mode="wrap")  # the default mode would copy
 
         blocks, filled = iter(self), 0
-        with threadpool_limits(1), ThreadPoolExecutor(min(8, os.cpu_count() or 1)) as pool:
+        with threadpool_limits(1), ThreadPoolExecutor(THREADS) as pool:
             while chunk := list(islice(blocks, _BLOCKS_AT_ONCE)):
                 *starts, filled = accumulate((len(block.dofs) for block in chunk), initial=filled)
                 list(pool.map(fill, chunk, starts))
-            list(pool.map(reorder, fields))
+            list(pool.map(reorder, np.array_split(fields, THREADS)))
         return fields.T
 
     def restrict(self, loads: Array) -> Array:

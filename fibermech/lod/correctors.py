@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import scipy.sparse as sp
 
+from ..solvers.cholmod import load_cholmod
 from ..support.archive import Archive
 from ..support.arrays import Array, Sparse, distinct, offsets, ranges
 from ..support.jobs import Job, Record, Runner, Stored, is_finished
@@ -63,6 +64,7 @@ class Correction:
 
         Records that an earlier run left in `scratch` are not computed again.
         """
+        load_cholmod()
         count = len(self._tiles)
         cells, patches, self._finished = (
             [scratch.path / f"{kind}-{number}" for number in range(total)]

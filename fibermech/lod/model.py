@@ -90,7 +90,7 @@ class UpscaledModel(Solver):
         for start in range(0, len(loadings), self._batch):
             cases = slice(start, start + self._batch)
             rebuild, assess = partial(self._fields, answers, cases), partial(self._errors, loadings[cases])
-            fields = FineFields(rebuild, assess, self._remedy)
+            fields = FineFields(self.problem, rebuild, assess, self._remedy)
             columns += [(fields, column) for column in range(len(loadings[cases]))]
         parts = [(answer.energies, answer.resultants, answer.probes) for answer in answers]
         summed = Answers.of_parts(self.problem, parts, columns)

@@ -1,6 +1,7 @@
 """The answer to a load case. Its numbers are there at once, and its fields when they are asked for."""
 
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -10,7 +11,7 @@ import numpy as np
 from ..errors import InputError, warn
 from ..physics.material import LOAD_OF
 from ..physics.properties import by_edge
-from ..support.arrays import Array, by_columns, ratio
+from ..support.arrays import THREADS, Array, by_columns, ratio
 from ..support.files import PathLike
 from .cases import Loading
 from .loads import line_values
@@ -39,14 +40,33 @@ class FineFields:
     """The fields of a few cases, which are rebuilt together because that is far cheaper."""
 
     def __init__(
-        self, rebuild: Callable[[], list[Array]], estimate: Callable[[list[Array]], Errors], remedy: str = ""
+        self,
+        problem: Problem,
+        rebuild: Callable[[], list[Array]],
+        estimate: Callable[[list[Array]], Errors],
+        remedy: str,
     ) -> None:
-        self._rebuild, self._estimate, self.remedy = rebuild, estimate, remedy
+        self._problem, self._rebuild, self._estimate, self.remedy = problem, rebuild, estimate, remedy
 
     @cached_property
     def blocks(self) -> list[Array]:
         """For each subsystem, a column a case. Each column is contiguous, since cases are read one by one."""
         return [by_columns(block) for block in self._rebuild()]
+
+    @cached_property
+    def values(self) -> Array:
+        """Every component: by case, then by node."""
+        problem, blocks = self._problem, self.blocks
+        values = np.zeros((blocks[0].shape[1], len(problem.network.points), len(problem.material.components)))
+
+        def fill(case: int) -> None:
+            for group, block in zip(problem.groups, blocks, strict=True):
+                for component, column in zip(group, block[:, case].reshape(-1, len(group)).T, strict=True):
+                    values[case, :, component] = column
+
+        with ThreadPoolExecutor(THREADS) as pool:
+            list(pool.map(fill, range(len(values))))
+        return values
 
     @cached_property
     def errors(self) -> Errors:
@@ -128,14 +148,10 @@ class Result:
         rows = zip(self.problem.probes, self._probes.tolist(), strict=True)
         return {probe: dict(zip(names, row, strict=True)) for probe, row in rows}
 
-    @cached_property
+    @property
     def values(self) -> Array:
         """Every component, with a row a node."""
-        values = np.zeros((len(self.problem.network.points), len(self.problem.material.components)))
-        for group, block in zip(self.problem.groups, self._fields.blocks, strict=True):
-            for component, column in zip(group, block[:, self._column].reshape(len(values), -1).T, strict=True):
-                values[:, component] = column
-        return values
+        return self._fields.values[self._column]
 
     @property
     def displacement(self) -> Array:

@@ -85,7 +85,9 @@ class Solver(ABC):
                 f"{reached[worst]:.1e}, after {steps[worst]} iterations. {self._why_stalled(reached[worst])}",
                 float(reached[worst]),
             )
-        fields = FineFields(lambda: [part.fields for part in refined], lambda _: errors, self._why_stalled(1.0))
+        fields = FineFields(
+            self.problem, lambda: [part.fields for part in refined], lambda _: errors, self._why_stalled(1.0)
+        )
         probes = list(self.problem.probes.values())
         parts = [
             (part.norms**2 / 2, sums, part.fields[dofs_of(probes, len(group))])

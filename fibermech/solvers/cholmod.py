@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable
 from functools import cache
+from importlib import import_module
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -34,6 +35,11 @@ def backend() -> str:
     if chosen == "scikit-sparse" and not _has_scikit_sparse():
         raise InputError(f"{_VARIABLE} asks for scikit-sparse 0.4, which is not installed. Unset it.")
     return chosen
+
+
+def load_cholmod() -> None:
+    """Load the binding now. It brings a BLAS of its own, which a limit on threads misses if it comes later."""
+    import_module({"scikit-sparse": "sksparse.cholmod", "cvxopt": "cvxopt.cholmod"}[backend()])
 
 
 def ordering_for(dimension: int) -> Ordering:
@@ -91,9 +97,12 @@ def _with_cvxopt(lower: Sparse, ordering: Ordering) -> Solve:
     import cvxopt
     from cvxopt import cholmod
 
-    entries = lower.tocoo()
-    rows, columns = (cvxopt.matrix(index.astype(np.int64)) for index in entries.coords)
-    matrix = cvxopt.spmatrix(cvxopt.matrix(entries.data), rows, columns, lower.shape)
+    if lower.nnz > lower.shape[0] ** 2 / 16:  # cvxopt sorts triplets in time that grows as the square of a column
+        matrix = cvxopt.sparse(cvxopt.matrix(lower.toarray(order="F")))
+    else:
+        entries = lower.tocoo()
+        rows, columns = (cvxopt.matrix(index.astype(np.int64)) for index in entries.coords)
+        matrix = cvxopt.spmatrix(cvxopt.matrix(entries.data), rows, columns, lower.shape)
     natural = {"p": cvxopt.matrix(np.arange(lower.shape[0], dtype=np.int64))} if ordering == "natural" else {}
     options = dict(cholmod.options)
     cholmod.options.update(supernodal=2, nmethods={"natural": 1, "amd": 2, "default": 0}[ordering])

@@ -1,5 +1,6 @@
 """Array types, and the index arithmetic that replaces loops."""
 
+import os
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -8,6 +9,8 @@ from numpy.typing import NDArray
 Array: TypeAlias = NDArray[Any]
 Sparse: TypeAlias = Any
 """A SciPy sparse array."""
+THREADS = min(8, os.cpu_count() or 1)
+"""For work that memory, not arithmetic, limits."""
 
 
 def ranges(starts: Array, counts: Array) -> Array:

@@ -119,6 +119,8 @@ def _start_worker(parent: int) -> None:
     import threading
 
     import psutil
+    import scipy.linalg
+    import scipy.sparse  # noqa: F401  (while the parent is still preparing the first jobs)
 
     def watch() -> None:
         try:
@@ -140,6 +142,8 @@ def _processes(workers: int) -> Iterator[Runner]:
     pool = loky.ProcessPoolExecutor(
         workers, env=_ONE_THREAD | _KEEP_MEMORY, initializer=_start_worker, initargs=(os.getpid(),)
     )
+
+    pool.submit(int)  # starts the workers
 
     def submit(job: Job) -> concurrent.futures.Future[None]:
         if not job.alone:

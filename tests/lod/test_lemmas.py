@@ -5,6 +5,9 @@ import pytest
 from helpers import ENDS, WEIGHT, WIRE, dense_sheet
 
 import fibermech as fm
+from fibermech.lod.grid import Grid
+from fibermech.lod.patches import Partition
+from fibermech.lod.settings import Settings
 from fibermech.lod.space import coarse_space
 
 
@@ -74,7 +77,25 @@ def test_the_error_is_orthogonal_to_the_multiscale_space(problem, load_corrector
     assert np.abs(basis.T @ system.apply(error))[:, 0].max() < 1e-8 * system.norms(error)[0] * system.norms(basis).min()
 
 
-def test_condensing_the_cells_does_not_change_the_basis(problem, local, monkeypatch):
+@pytest.mark.parametrize(("layers", "block"), [(1, 1), (2, 2)])
+def test_condensing_the_cells_does_not_change_the_basis(problem, layers, block, monkeypatch):
+    monkeypatch.setattr("fibermech.lod.patches._BOX_DOFS", 20)
+    settings = {"cells": 7, "layers": layers, "block": block, "check": False, "workers": 1}
+    condensed = operators(fm.upscale(problem, **settings))[2]
     monkeypatch.setattr("fibermech.lod.elimination._DENSE_LIMIT", 0)
-    plain = operators(fm.upscale(problem, cells=7, layers=1, block=1, check=False, workers=1))[2]
-    assert 0 < np.abs(plain - local[2]).max() < 1e-8 * np.abs(plain).max()
+    plain = operators(fm.upscale(problem, **settings))[2]
+    assert 0 < np.abs(plain - condensed).max() < 1e-8 * np.abs(plain).max()
+
+
+def test_merged_cells_give_the_patches_of_the_cells_themselves(problem, monkeypatch):
+    system, grid = problem.subsystems[0], Grid(problem.network.frame, (7, 7))
+    cells = coarse_space(system, grid).cells
+
+    def patch_unknowns():
+        partition = Partition(system, grid, cells, Settings((7, 7), 2, 2, (1, 1), True))
+        return partition.grid.shape, [np.isin(partition.homes, patch.cells) for patch in partition.patches()]
+
+    shape, merged = patch_unknowns()
+    monkeypatch.setattr("fibermech.lod.patches._MERGED_DOFS", 0)
+    assert shape == (4, 4)
+    assert np.array_equal(merged, patch_unknowns()[1])
