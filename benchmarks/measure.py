@@ -58,8 +58,8 @@ def build(folder: Path, name: str = "model", **options: Any) -> dict[str, float]
     return found | {"bytes": (folder / f"{name}.fmm").stat().st_size, "coarse": model.coarse_dofs}
 
 
-def accuracy(folder: Path, name: str = "model") -> dict[str, float]:
-    model = fm.load_model(folder / f"{name}.fmm")
+def accuracy(folder: Path) -> dict[str, float]:
+    model = fm.load_model(folder / "model.fmm")
     values = model.solve(fm.read_study(folder / "study.toml").cases[0]).values
     return {"error": error(folder, model.problem, [values[:, group].reshape(-1, 1) for group in model.problem.groups])}
 
@@ -92,12 +92,15 @@ def fields(folder: Path) -> dict[str, float]:
     model = fm.load_model(folder / "model.fmm", verify=True)
     cases = independent_cases(model, peers.BATCH)
     seconds = [timed(lambda: [result.displacement for result in model.solve_many(cases)])[1] for _ in range(3)]
-    return {"case": float(np.median(seconds)) / len(cases)}
+    model.solve(cases[0]).error_estimate  # noqa: B018  (sets up the local solvers)
+    estimates = timed(lambda: [result.error_estimate for result in model.solve_many(cases[:16])])[1]
+    return {"case": float(np.median(seconds)) / len(cases), "estimated": estimates / len(cases[:16])}
 
 
 def cold(folder: Path) -> dict[str, float]:
     commands = {
         "solve": ["solve", "model.fmm", "study.toml", "--no-fields"],
+        "estimated": ["solve", "model.fmm", "study.toml"],
         "direct": ["run", "study.toml", "--method", "direct", "--no-fields"],
     }
     run = {"cwd": folder, "check": True, "capture_output": True}
@@ -143,7 +146,6 @@ MEASUREMENTS: dict[str, Callable[..., dict[str, float]]] = {
     "one_worker": lambda folder: build(folder, "other", workers=1),
     "checked": lambda folder: build(folder, "other", check=True),
     "cvxopt": lambda folder: build(folder, "other"),
-    "block_4": lambda folder: build(folder, "other", block=4),
     **{function.__name__: function for function in (accuracy, batch, fields, cold, service)},
 }
 

@@ -47,7 +47,7 @@ class Benchmark:
 
 BENCHMARKS = {
     "reference": Benchmark(
-        fm.random_sheet, _FIBER, "cells = 32\nlayers = 2", _PULL, (*_EVERYTHING, "block_4", "cvxopt", "service")
+        fm.random_sheet, _FIBER, "cells = 32\nlayers = 2", _PULL, (*_EVERYTHING, "cvxopt", "service")
     ),
     "beam": Benchmark(
         fm.random_sheet, "radius = 2.5e-3", "cells = 32\nlayers = 2", "line_load = { fz = -1e5 }", _EVERYTHING, 1

@@ -60,8 +60,7 @@ def run(benchmark: Benchmark, folder: Path) -> Found:
             found[name] = measure(
                 name, repeats=1 if name in ("superlu", "pyamg", "batch", "service") else benchmark.repeats
             )
-        if name in ("build", "block_4"):
-            found[name]["error"] = measure("accuracy", "model" if name == "build" else "other", repeats=1)["error"]
+    found["build"]["error"] = measure("accuracy", repeats=1)["error"]
     return found
 
 
@@ -79,7 +78,6 @@ def report(name: str, found: Found, reference: Found | None) -> None:
     for key, label in (
         ("build", ""),
         ("checked", ", with the check cases"),
-        ("block_4", ", block = 4"),
         ("cvxopt", ", by cvxopt"),
     ):
         if key in found:
@@ -93,8 +91,10 @@ def report(name: str, found: Found, reference: Found | None) -> None:
         row("Summary, a case in a batch / batched solve", found["batch"]["case"], cholmod["batched"], "ms")
         row("The same in a model's first batch", found["batch"]["first"], cholmod["batched"], "ms")
         row("Fine field, a case in a batch / batched solve", found["fields"]["case"], cholmod["batched"], "ms")
+        row("The same with its error estimate", found["fields"]["estimated"], cholmod["batched"], "ms")
     if "cold" in found:
         row("Cold `solve --no-fields` / `run --method direct`", found["cold"]["solve"], found["cold"]["direct"])
+        row("The same with the field and its estimate", found["cold"]["estimated"], found["cold"]["direct"])
     if name == "large" and reference:
         row("Build / that of the reference problem", build["build"], reference["build"]["build"])
 
@@ -104,7 +104,6 @@ def report(name: str, found: Found, reference: Found | None) -> None:
         "superlu": "SuperLU",
         "pyamg": "PyAMG",
         "build": "fibermech",
-        "block_4": "fibermech, block = 4",
     }
     for key in (key for key in labels if key in found):
         values = found[key]

@@ -37,7 +37,7 @@ def test_an_example_study_is_solved_accurately(name, checkout):
 )
 def test_an_example_script_writes_its_results(name, checkout, monkeypatch):
     monkeypatch.syspath_prepend(checkout / "examples/paper")
-    monkeypatch.setattr(sys, "argv", [name, "--density", "80", "--fiber-length", "0.25", "--finest", "8"])
+    monkeypatch.setattr(sys, "argv", [name, "--density", "45", "--fiber-length", "0.4", "--finest", "8"])
     if name == "paper/connectivity":
         sys.argv[2:5] = ["600", "--fiber-length", "0.05", "--samples", "2"]
     runpy.run_path(f"examples/{name}.py", run_name="__main__")

@@ -9,7 +9,7 @@ from helpers import cli_json, energy_error, reaction_error, reference_file, refu
 
 import fibermech as fm
 
-BEAMS = ["fiber_voronoi2d.xdmf", "fiber_embedded3d_polylines.vtk", "fiber_delaunay3d.vtp", "vessel_chaste_retinal.vtp"]
+BEAMS = ["fiber_voronoi2d.xdmf", "fiber_embedded3d_polylines.vtk", "vessel_chaste_retinal.vtp"]
 
 
 def expected():
@@ -43,7 +43,7 @@ def test_every_awkward_file_is_read_or_refused():
 
 
 @pytest.mark.parametrize("test", ["pull", "sag"])
-@pytest.mark.parametrize("name", BEAMS)
+@pytest.mark.parametrize("name", [*BEAMS, pytest.param("fiber_delaunay3d.vtp", marks=pytest.mark.slow)])
 def test_beams_meet_opensees(name, test):
     entry = expected()[name]["beam"]
     problem = problem_of(name, entry, fm.Beam(youngs_modulus=1000, radius=entry["radius"], shear=test == "pull"))

@@ -119,7 +119,10 @@ def _with_cvxopt(lower: Sparse, ordering: Ordering) -> Solve:
         if not block.size:
             return np.array(block)
         answer = cvxopt.matrix(by_columns(block))
-        cholmod.solve(result, answer)
+        if block.ndim > 1 and block.shape[1] >= 8:  # this takes four columns at a time, and `solve` one
+            answer = cvxopt.matrix(cholmod.spsolve(result, cvxopt.sparse(answer)))
+        else:
+            cholmod.solve(result, answer)
         return np.asarray(answer).reshape(block.shape)
 
     return solve

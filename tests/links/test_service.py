@@ -60,6 +60,7 @@ def test_the_server_gives_the_command_lines_numbers(client, model_file, study, t
     assert "prescribe" in client.get("/openapi.json").text
 
 
+@pytest.mark.slow
 def test_eight_clients_get_their_own_answers_and_memory_stays_flat(client):
     unit = client.post(SOLVE, json=pull(1)).json()["cases"]["a"]["reactions"]["right"]["fx"]
 
