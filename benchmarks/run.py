@@ -12,6 +12,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections import defaultdict
 from contextlib import suppress
 from pathlib import Path
 from statistics import median
@@ -20,6 +21,7 @@ import psutil
 from problems import BENCHMARKS, Benchmark
 
 Found = dict[str, dict[str, float]]
+_ONCE = ("superlu", "pyamg", "service", "accuracy", "factor_bytes")
 
 
 def measure_once(folder: Path, *arguments: str, threads: int | None = None) -> dict[str, float]:
@@ -39,28 +41,26 @@ def measure_once(folder: Path, *arguments: str, threads: int | None = None) -> d
 
 
 def run(benchmark: Benchmark, folder: Path) -> Found:
-    def measure(*arguments: str, repeats: int = benchmark.repeats, threads: int | None = None) -> dict[str, float]:
-        runs = [measure_once(folder, *arguments, threads=threads) for _ in range(repeats)]
-        medians = {key: median(run[key] for run in runs) for key in runs[0]}
-        print(*arguments, threads or "", medians, file=sys.stderr, flush=True)
-        return medians
-
+    """The repeats take turns, so that a machine whose speed drifts favours neither side."""
     benchmark.write(folder)
-    trials = {setting: measure("cholmod", setting[0], threads=setting[1]) for setting in benchmark.cholmod_settings}
+    peers = [("cholmod", ordering, threads) for ordering, threads in benchmark.cholmod_settings]
+    work = [*peers, *((name, "", None) for name in benchmark.work if name != "bytes"), ("accuracy", "", None)]
+    if "bytes" in benchmark.work:
+        work += dict.fromkeys(("factor_bytes", ordering, None) for _, ordering, _ in peers)
+    runs = defaultdict(list)
+    for repeat in range(benchmark.repeats):
+        for name, option, threads in work:
+            if not repeat or name not in _ONCE:
+                runs[name, option, threads].append(measure_once(folder, name, *option.split(), threads=threads))
+                print(name, option, threads or "", runs[name, option, threads][-1], file=sys.stderr, flush=True)
+    medians = {job: {key: median(run[key] for run in done) for key in done[0]} for job, done in runs.items()}
+    found = {name: values for (name, _, _), values in medians.items()}
     # CHOLMOD at its best: each figure from whichever ordering and thread count does best on it.
-    found = {
-        "cholmod": {
-            key: min(trial[key] for trial in trials.values()) for key in ("factor", "solve", "batched", "memory")
-        }
+    found["cholmod"] = {
+        key: min(medians[job][key] for job in peers) for key in ("factor", "solve", "batched", "memory")
     }
-    for ordering in dict.fromkeys(ordering for ordering, _ in trials) if "bytes" in benchmark.work else ():
-        found["cholmod"][f"bytes_{ordering}"] = measure("factor_bytes", ordering, repeats=1)["bytes"]
-    for name in benchmark.work:
-        if name != "bytes":
-            found[name] = measure(
-                name, repeats=1 if name in ("superlu", "pyamg", "batch", "service") else benchmark.repeats
-            )
-    found["build"]["error"] = measure("accuracy", repeats=1)["error"]
+    found["cholmod"] |= {f"bytes_{job[1]}": medians[job]["bytes"] for job in medians if job[0] == "factor_bytes"}
+    found["build"]["error"] = found["accuracy"]["error"]
     return found
 
 

@@ -67,8 +67,10 @@ class CoarseSystem:
     def summarize(self, known: Array) -> tuple[Array, Array, Array]:
         """The cases' energies, their residuals on the lift, and their probe values."""
         if known.shape[1] >= _MANY_CASES and len(known) * self.basis.shape[1] <= _LARGEST_RESPONSE:
-            energy, residuals, probes = self._response
-            return column_dot(known, energy @ known) / 2, residuals @ known, probes @ known
+            from scipy.linalg.blas import dtrmm
+
+            triangle, residuals, probes = self._response
+            return column_dot(known, dtrmm(1.0, triangle, known)), residuals @ known, probes @ known
         balance = self.complete(known)
         return (
             column_dot(balance.coefficients, balance.forces) / 2,
@@ -80,7 +82,10 @@ class CoarseSystem:
     def _response(self) -> tuple[Array, Array, Array]:
         """All three as matrices on the known coefficients. For many cases that is less work than solving each."""
         unit = self.complete(np.eye(self.basis.shape[1] - self.free))
-        return unit.coefficients.T @ unit.forces, unit.residuals, self.probes @ unit.coefficients
+        # A quadratic form needs only one triangle of its symmetric matrix, and so half the work.
+        triangle = (unit.forces.T @ unit.coefficients).T
+        triangle[np.diag_indices_from(triangle)] /= 2
+        return triangle, unit.residuals, self.probes @ unit.coefficients
 
     @cached_property
     def _known_rows(self) -> Sparse:
