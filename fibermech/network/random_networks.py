@@ -118,8 +118,8 @@ def _throw_fibers(
 ) -> Network:
     """Fibers with their midpoints in a wider rectangle, until the sheet holds its length of them."""
     margin = length * math.exp(4 * math.sqrt(math.log1p(spread**2))) / 2
-    count = density * (sides + 2 * margin).prod() / length
-    count = int(1.2 * count * (1 + 8 * (1 + spread) / math.sqrt(density * sides.prod() / min(length, *sides))))
+    mean = density * (sides + 2 * margin).prod() / length
+    count = int(1.2 * mean * (1 + 8 * (1 + spread) / math.sqrt(density * sides.prod() / min(length, *sides))))
     require_memory(200 * count, f"throwing {count:.2g} fibers", "Use shorter fibers, or less spread.")
     middles = rng.random((count, 2)) * (sides + 2 * margin) - margin
     # Stretching isotropic directions along x gives the elliptical distribution used for paper.
