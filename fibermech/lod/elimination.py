@@ -8,10 +8,10 @@ from collections.abc import Mapping
 from itertools import count, pairwise
 
 import numpy as np
-import scipy.sparse as sp
 from scipy.linalg import blas, lapack
 
 from ..support.arrays import Array, Sparse, add_block, offsets
+from ..support.sparse import used_columns
 
 _DENSE_LIMIT = 2500  # unknowns of a dense block; beyond it a sparse factorization of the patch is cheaper
 _STIFFEST = 1e4  # the most that an eliminated constraint may stiffen an unknown
@@ -95,16 +95,9 @@ def extend(steps: Mapping[str, Array], kept: Array, values: Array, rhs_columns: 
 
 def _box(stiffness: Sparse, extra: Array, start: int, stop: int, top: int) -> tuple[Array, Array, Array]:
     """A box's rows of A: on its own unknowns, and on the places of the front that they reach; and those places."""
-    pointers = stiffness.indptr[start : stop + 1]
-    span = slice(pointers[0], pointers[-1])
-    is_used = np.zeros(stiffness.shape[1], bool)
-    is_used[stiffness.indices[span]] = True
-    columns = (np.cumsum(is_used, dtype=np.int32) - 1)[stiffness.indices[span]]
-    used, own = np.flatnonzero(is_used), stop - start
-    block = sp.csr_array((stiffness.data[span], columns, pointers - pointers[0]), (own, len(used) + extra.shape[1]))
-    block = block.toarray()
-    block[:, len(used) :] = extra[start:stop]
-    return block[:, :own], block[:, own:], np.append(used[own:], len(is_used) + np.arange(extra.shape[1])) - top
+    rows, used = used_columns(stiffness[start:stop])
+    block, own = np.hstack([rows.toarray(), extra[start:stop]]), stop - start
+    return block[:, :own], block[:, own:], np.append(used[own:], stiffness.shape[1] + np.arange(extra.shape[1])) - top
 
 
 def _step(pivot: Array, coupling: Array, least_share: float = 0.0) -> tuple[Array, Array]:
