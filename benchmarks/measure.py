@@ -19,7 +19,7 @@ from peers import timed
 
 import fibermech as fm
 from fibermech.solvers.blocks import BlockMatrix
-from fibermech.solvers.ordering import best_structure
+from fibermech.solvers.ordering import best_sparsity
 
 FIBERMECH = [sys.executable, "-m", "fibermech"]
 
@@ -128,7 +128,7 @@ def reuse(folder: Path) -> dict[str, float]:
         found |= {"other_error": norms[0] / norms[1], "other_estimate": result.error_estimate}
     for system in problem.subsystems:  # the smallest factor of any ordering, with no indices
         matrix = BlockMatrix.of_rows(system.rows, len(system.components))
-        found["factor_bytes"] += 8 * best_structure(matrix.graph, matrix.width, uses=np.inf).entries
+        found["factor_bytes"] += 8 * best_sparsity(matrix.graph, matrix.width, uses=np.inf).entries
     return found
 
 

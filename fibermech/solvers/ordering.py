@@ -8,13 +8,13 @@ import scipy.sparse as sp
 
 from fibermech._core.arrays import Array, Sparse
 
-from .supernodal.structure import Structure
+from .supernodal.sparsity import Sparsity
 
 _DISSECTING_A_NODE = 6e5  # operations of a factorization that take as long
 
 
-def best_structure(graph: Sparse, width: int, kept: Array | None = None, uses: float = 1.0) -> Structure:
-    """The factor's structure for a symmetric graph. The nodes where `kept` is true come last, and stay.
+def best_sparsity(graph: Sparse, width: int, kept: Array | None = None, uses: float = 1.0) -> Sparsity:
+    """The factor's sparsity for a symmetric graph. The nodes where `kept` is true come last, and stay.
 
     `uses` weighs the factor's work against the time that a dissection takes.
     """
@@ -23,12 +23,12 @@ def best_structure(graph: Sparse, width: int, kept: Array | None = None, uses: f
     pattern = sp.csr_array((np.ones(len(graph.indices), bool), graph.indices, graph.indptr), graph.shape)
     pattern = pattern[inner][:, inner] if len(last) else pattern
 
-    def structure(order: Array) -> Structure:
-        return Structure.of(graph, np.append(inner[order], last), width, len(last))
+    def sparsity(order: Array) -> Sparsity:
+        return Sparsity.of(graph, np.append(inner[order], last), width, len(last))
 
-    best = structure(minimum_degree(pattern))
+    best = sparsity(minimum_degree(pattern))
     if can_dissect() and uses * best.operations / 2 > _DISSECTING_A_NODE * len(inner) > 0:
-        return min(best, structure(dissection(pattern)), key=lambda found: found.operations)
+        return min(best, sparsity(dissection(pattern)), key=lambda found: found.operations)
     return best
 
 

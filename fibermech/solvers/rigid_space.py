@@ -12,7 +12,7 @@ from fibermech.network.grid import Grid
 from fibermech.problem.subsystem import Subsystem, rigid_motions
 
 from .blocks import BlockMatrix
-from .ordering import best_structure
+from .ordering import best_sparsity
 from .supernodal.factor import scale_of, surely_factored
 
 _SHIFT = 1e-12  # hats on few nodes depend on each other
@@ -35,7 +35,7 @@ class RigidSpace:
         self._rows[:, components] = np.where(system.fixed, -1, np.arange(system.size)).reshape(len(points), -1)
         self._moved = rigid_motions((origin - grid.vertices) / 2, components)[:, :, components]
         coarse = self._galerkin(matrix, grid.vertex_count)
-        structure = best_structure(coarse.graph, coarse.width)
+        structure = best_sparsity(coarse.graph, coarse.width)
         self._solve = surely_factored(coarse, structure, scale_of(coarse, coarse.diagonal <= 0), shift=_SHIFT + shift)
 
     def add(self, residuals: Array, fields: Array) -> Array:

@@ -11,7 +11,7 @@ from fibermech._core.progress import track
 from fibermech.network.graph import Network
 
 from .blocks import BlockMatrix
-from .ordering import best_structure
+from .ordering import best_sparsity
 from .supernodal.factor import Factor, scale_of, surely_factored
 
 _OVERLAP, _MOST_OVERLAP = 1.55, 2.6  # the mean number of boxes that a node is in
@@ -30,7 +30,7 @@ class Schwarz:
 
         def factor(group: Array) -> Factor:
             graph, nodes = _apart(matrix.graph, boxes[group])
-            structure = best_structure(graph, matrix.width)
+            structure = best_sparsity(graph, matrix.width)
             return surely_factored(matrix, structure, scale, nodes, single=not shift, shift=shift)
 
         self._factors = list(track(in_threads(factor, groups), "Local solvers", len(groups)))

@@ -15,9 +15,9 @@ from fibermech.problem.subsystem import Subsystem
 
 from .blocks import BlockMatrix
 from .supernodal.factor import Factor, NotDefiniteError, scale_of
-from .supernodal.structure import Structure
+from .supernodal.sparsity import Sparsity
 from .two_level import TwoLevel
-from .whole import fitting_structure
+from .whole import fitting_sparsity
 
 _FAINT = 1e-13  # of a node's stiffness: it holds what is slack, or free to spin
 _MOST_STEPS = 1500
@@ -67,7 +67,7 @@ class Tangents:
         self.matrix = matrix
         if self.method == "direct":
             vars(self).pop("_factor", None)
-            self._factor = Factor(matrix, self._structure, scale_of(matrix, self.fixed))
+            self._factor = Factor(matrix, self._sparsity, scale_of(matrix, self.fixed))
         elif self._levels is None:
             system = Subsystem(self.network, self.components, sp.csr_array((0, len(self.holder))), self.holder)
             try:
@@ -119,5 +119,5 @@ class Tangents:
             self.use(self.matrix)
 
     @cached_property
-    def _structure(self) -> Structure:
-        return fitting_structure(self.matrix, uses=20)
+    def _sparsity(self) -> Sparsity:
+        return fitting_sparsity(self.matrix, uses=20)

@@ -17,9 +17,9 @@ from fibermech.problem.subsystem import Subsystem
 
 from .blocks import BlockMatrix
 from .supernodal.factor import scale_of, surely_factored
-from .supernodal.structure import Structure, inverse
+from .supernodal.sparsity import Sparsity, inverse
 from .two_level import TwoLevel
-from .whole import fitting_structure
+from .whole import fitting_sparsity
 
 _AT_ONCE = 24  # rows, each of which takes a column as long as the field
 _NEARLY_LOOSE = 1e-9  # a pivot of the correction under this would cost it too many digits
@@ -60,7 +60,7 @@ class Updated(Weakening):
 
     def __init__(self, system: Subsystem, prescribed: Array, loads: Array) -> None:
         super().__init__(system, prescribed, loads)
-        self._structure: Structure | None = None
+        self._sparsity: Sparsity | None = None
         self._is_stale = True
 
     def remove(self, rows: Array) -> None:
@@ -87,12 +87,12 @@ class Updated(Weakening):
     def _renew(self) -> None:
         system = self._weakened()
         matrix = BlockMatrix.of_rows(system.rows, len(system.components))
-        self._structure = self._structure or fitting_structure(matrix, uses=10)
+        self._sparsity = self._sparsity or fitting_sparsity(matrix, uses=10)
         vars(self).pop("_factor", None)
-        self._factor = factor = surely_factored(matrix, self._structure, scale_of(matrix, system.fixed))
+        self._factor = factor = surely_factored(matrix, self._sparsity, scale_of(matrix, system.fixed))
         self._places, self._is_stale = inverse(factor.dofs), False
         self._half = factor.solved(factor.taken(self._loads - system.apply(self._prescribed)), backward=False)
-        self._lower = np.zeros((updates_between_factors(self._structure.operations),) * 2)
+        self._lower = np.zeros((updates_between_factors(self._sparsity.operations),) * 2)
         self._paths, self._strains = sp.csr_array((0, system.size)), np.zeros(0)
 
     def _corrected(self, rows: Array) -> bool:

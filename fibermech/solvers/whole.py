@@ -12,9 +12,9 @@ from . import cholmod
 from .blocks import BlockMatrix
 from .cholmod import Solve
 from .cost import Body, direct_cost
-from .ordering import best_structure, can_dissect
+from .ordering import best_sparsity, can_dissect
 from .supernodal.factor import scale_of, surely_factored
-from .supernodal.structure import Structure
+from .supernodal.sparsity import Sparsity
 
 _KERNELS_PAY = 0.8  # seconds of a factorization: below this, loading the compiled kernels takes longer than they save
 
@@ -39,15 +39,15 @@ def factorized(system: Subsystem, shift: float = 0.0) -> Solve:
 
 
 def factorized_blocks(matrix: BlockMatrix, fixed: Array, shift: float = 0.0) -> Solve:
-    return surely_factored(matrix, fitting_structure(matrix), scale_of(matrix, fixed), shift=shift)
+    return surely_factored(matrix, fitting_sparsity(matrix), scale_of(matrix, fixed), shift=shift)
 
 
-def fitting_structure(matrix: BlockMatrix, uses: float = 1.0) -> Structure:
-    structure = best_structure(matrix.graph, matrix.width, uses=uses)
-    if not can_dissect() and structure.operations > 1e12:
+def fitting_sparsity(matrix: BlockMatrix, uses: float = 1.0) -> Sparsity:
+    sparsity = best_sparsity(matrix.graph, matrix.width, uses=uses)
+    if not can_dissect() and sparsity.operations > 1e12:
         log.info("with the package pymetis installed, this factorization would be several times quicker")
-    require_memory(8.5 * structure.entries + 2 * matrix.blocks.nbytes, "the factor", "Use --method iterative.")
-    return structure
+    require_memory(8.5 * sparsity.entries + 2 * matrix.blocks.nbytes, "the factor", "Use --method iterative.")
+    return sparsity
 
 
 def factorized_lower(lower: Sparse, width: int, body: Body) -> Solve:

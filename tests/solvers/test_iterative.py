@@ -99,7 +99,7 @@ def test_the_supernodal_factor_solves_as_superlu_does(threads_pay, monkeypatch):
     monkeypatch.setattr("fibermech.solvers.supernodal.factor._THREADS_PAY", threads_pay)
     (system,) = fm.Problem(truss(3), fm.Beam(**WIRE), ENDS).subsystems
     matrix, loads = BlockMatrix.of_rows(system.rows, 6), np.random.default_rng(0).random((system.size, 3))
-    factor = Factor(matrix, ordering.best_structure(matrix.graph, 6), scale_of(matrix, system.fixed))
+    factor = Factor(matrix, ordering.best_sparsity(matrix.graph, 6), scale_of(matrix, system.fixed))
     free = system.rows[:, system.free]
     expected = sp.linalg.spsolve((free.T @ free).tocsc(), loads[system.free])
     assert np.abs(factor(loads)[system.free] - expected).max() < 1e-9 * np.abs(expected).max()
@@ -120,10 +120,10 @@ def test_a_solid_is_dissected_and_its_work_is_predicted(monkeypatch):
     pytest.importorskip("pymetis")
     network = fm.lattice("cubic", 0.05)
     graph = BlockMatrix.of_rows(fm.Problem(network, fm.Conduction(), ENDS).subsystems[0].rows, 1).graph
-    best = ordering.best_structure(graph, 6)
+    best = ordering.best_sparsity(graph, 6)
     assert 0.4 < Body.of(network, 6).dissected()[1] / best.entries < 2.5
     monkeypatch.setattr(ordering, "can_dissect", lambda: False)
-    assert ordering.best_structure(graph, 6).operations > 1.3 * best.operations
+    assert ordering.best_sparsity(graph, 6).operations > 1.3 * best.operations
 
 
 def test_auto_says_which_method_it_chose(study):

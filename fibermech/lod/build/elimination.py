@@ -10,9 +10,9 @@ from fibermech._core.arrays import Array, add_block, column_dot
 from fibermech.lod.space.basis import Block
 from fibermech.solvers.blocks import BlockMatrix
 from fibermech.solvers.cholmod import Solve
-from fibermech.solvers.ordering import best_structure
+from fibermech.solvers.ordering import best_sparsity
 from fibermech.solvers.supernodal.factor import Factor, NotDefiniteError, scale_of, surely_factored
-from fibermech.solvers.supernodal.structure import Structure
+from fibermech.solvers.supernodal.sparsity import Sparsity
 
 from .fronts import packed
 
@@ -33,9 +33,9 @@ class Eliminated(NamedTuple):
 
 def eliminate(matrix: BlockMatrix, fixed: Array, shared: Array, weights: Array, rhs: Array) -> Eliminated | None:
     """What is left of K w + Cᵀλ = rhs and C w = 0 on the `shared` unknowns. None where that would lose accuracy."""
-    structure, scale = best_structure(matrix.graph, matrix.width, shared[:: matrix.width]), scale_of(matrix, fixed)
+    sparsity, scale = best_sparsity(matrix.graph, matrix.width, shared[:: matrix.width]), scale_of(matrix, fixed)
     try:
-        factor = Factor(matrix, structure, scale)
+        factor = Factor(matrix, sparsity, scale)
     except NotDefiniteError:
         return None
     count, inner = weights.shape[1], len(fixed) - int(shared.sum())
@@ -57,14 +57,14 @@ def eliminate(matrix: BlockMatrix, fixed: Array, shared: Array, weights: Array, 
             schur = blas.dsyrk(1.0, coupling, 1.0, schur.T, trans=True, lower=True, overwrite_c=True).T
         outer[:, count:] -= coupling.T @ loads
         gains -= column_dot(loads, loads)
-    nodes = structure.order[: inner // matrix.width]
+    nodes = sparsity.order[: inner // matrix.width]
     return Eliminated(kept, packed(schur, 1 / scale[kept]), outer[:, count:] / scale[kept, None], gains, nodes)
 
 
 def extend(matrix: BlockMatrix, fixed: Array, nodes: Array, weights: Array, rhs: Block, fields: Array) -> None:
     """Fill in the inner `nodes` of solutions that are known on the others."""
-    structure = Structure.of(matrix.graph[nodes][:, nodes], np.arange(len(nodes)), matrix.width)
-    factor = surely_factored(matrix, structure, scale_of(matrix, fixed), nodes)
+    sparsity = Sparsity.of(matrix.graph[nodes][:, nodes], np.arange(len(nodes)), matrix.width)
+    factor = surely_factored(matrix, sparsity, scale_of(matrix, fixed), nodes)
     constraints = factor.solved(factor.taken(weights), backward=False)
     sizes = np.linalg.norm(constraints, axis=0)[:, None]
     gram, step = constraints.T @ constraints / sizes / sizes.T, max(32, _ENTRIES_OF_A_CELL // len(fields))

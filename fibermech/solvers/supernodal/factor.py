@@ -15,7 +15,7 @@ from fibermech.solvers.cholmod import SHIFTS, not_definite
 
 from . import kernels
 from .blas import lent
-from .structure import Structure, inverse
+from .sparsity import Sparsity, inverse
 
 _THREADS_PAY = 2e9  # operations
 _LEAST_SINGLE_PIVOT = 3e-6  # of its diagonal entry: below this, single precision has no digit left
@@ -26,7 +26,7 @@ class NotDefiniteError(Exception):
 
 
 class Factor:
-    """Cholesky's factor of the `matrix` on the `nodes` that the structure's graph has.
+    """Cholesky's factor of the `matrix` on the `nodes` that the sparsity's graph has.
 
     The graph's entries are the numbers of the matrix's blocks. `shift` times the diagonal is added.
     """
@@ -34,25 +34,25 @@ class Factor:
     def __init__(
         self,
         matrix: BlockMatrix,
-        structure: Structure,
+        sparsity: Sparsity,
         scale: Array,
         nodes: Array | None = None,
         dtype: Any = np.float64,
         shift: float = 0.0,
     ) -> None:
         """`scale` is from `scale_of`."""
-        graph, order, self._width = structure.graph, structure.order, matrix.width
+        graph, order, self._width = sparsity.graph, sparsity.order, matrix.width
         self.dofs = dofs_of(order if nodes is None else nodes[order], self._width).astype(np.int32)
-        self.scale, self._panels = scale[self.dofs], structure.panels
+        self.scale, self._panels = scale[self.dofs], sparsity.panels
         self._values = np.zeros(self._panels.value_starts[-1], dtype)
-        self._count = int(np.searchsorted(self._panels.first, len(order) - structure.kept))
+        self._count = int(np.searchsorted(self._panels.first, len(order) - sparsity.kept))
         self._tallest = int(np.diff(self._panels.row_starts).max(initial=0)) * self._width
-        parents = structure.parents[self._panels.first[1 : self._count + 1] - 1]
+        parents = sparsity.parents[self._panels.first[1 : self._count + 1] - 1]
         self._trees = np.append(0, np.flatnonzero(parents < 0) + 1)
         adjacency = (array.astype(np.int32, copy=False) for array in (graph.indptr, graph.indices, graph.data))
         entries = (*adjacency, matrix.blocks, order, inverse(order), self.scale, float(shift))
         with one_blas_thread():
-            self.least_pivot = self._factor(structure, entries)
+            self.least_pivot = self._factor(sparsity, entries)
             """As a share of its diagonal entry."""
         self._panels = self._panels._replace(updates=self._panels.updates[:0].copy())
 
@@ -98,7 +98,7 @@ class Factor:
         relative = np.empty(self._panels.first[-1] + kernels.ROWS_AT_ONCE, np.int32)
         return (*lent(dtype), relative, np.empty(kernels.ROWS_AT_ONCE * widest, dtype))
 
-    def _factor(self, structure: Structure, matrix: tuple[Any, ...]) -> float:
+    def _factor(self, sparsity: Sparsity, matrix: tuple[Any, ...]) -> float:
         def run(steps: int, start: int, stop: int, part: int = 0, parts: int = 1) -> float:
             least = kernels.factor_panels(
                 start, stop, steps, part, parts, self._panels, matrix, self._values, self._room()
@@ -111,8 +111,8 @@ class Factor:
             kernels.invert_panels(*span, self._panels, self._width, self._values, self._room())
 
         every = kernels.GATHER | kernels.PIVOT | kernels.DIVIDE
-        shares = 2 * threads() if threads() > 1 and structure.operations > _THREADS_PAY else 1
-        subtrees, trunk = self._subtrees(structure, 8 * shares) if shares > 1 else ([(0, self._count)], [])
+        shares = 2 * threads() if threads() > 1 and sparsity.operations > _THREADS_PAY else 1
+        subtrees, trunk = self._subtrees(sparsity, 8 * shares) if shares > 1 else ([(0, self._count)], [])
         least = min(track(in_threads(lambda span: run(every, *span), subtrees), "Factoring", len(subtrees)))
         for panel in track(trunk, "Factoring the separators", len(trunk)):
             list(in_threads(partial(run, kernels.GATHER, panel, panel + 1, parts=shares), range(shares)))
@@ -122,17 +122,17 @@ class Factor:
         list(in_threads(invert, [*subtrees, *((panel, panel + 1) for panel in trunk)]))
         return least
 
-    def _subtrees(self, structure: Structure, count: int) -> tuple[list[tuple[int, int]], list[int]]:
+    def _subtrees(self, sparsity: Sparsity, count: int) -> tuple[list[tuple[int, int]], list[int]]:
         """Runs of panels that depend on no others, each with about one of `count` shares of the work; and the rest."""
         first = self._panels.first[: self._count + 1]
-        parents = structure.parents[first[1:] - 1]
+        parents = sparsity.parents[first[1:] - 1]
         parents = np.where(parents < 0, self._count, np.searchsorted(first, parents, "right") - 1)
         # In postorder a subtree begins where that of its root's first child does.
         lowest = np.arange(self._count + 1)
         np.minimum.at(lowest, parents, lowest[:-1].copy())
         while (lowest != (lower := lowest[lowest])).any():
             lowest = lower
-        done = np.append(0, np.cumsum(structure.counts.astype(float) ** 2 + 1000))[first]
+        done = np.append(0, np.cumsum(sparsity.counts.astype(float) ** 2 + 1000))[first]
         in_trunk = np.append(done[1:] - done[lowest[:-1]] > done[-1] / count, True)
         roots = np.flatnonzero(~in_trunk[:-1] & in_trunk[parents])
         share = (done[roots] * count / done[-1]).astype(int)
@@ -149,7 +149,7 @@ def scale_of(matrix: BlockMatrix, fixed: Array) -> Array:
 
 def surely_factored(
     matrix: BlockMatrix,
-    structure: Structure,
+    sparsity: Sparsity,
     scale: Array,
     nodes: Array | None = None,
     single: bool = False,
@@ -159,7 +159,7 @@ def surely_factored(
     attempts = [(np.float32, 0.0)] * single + [(np.float64, extra) for extra in SHIFTS]
     for dtype, extra in attempts:
         try:
-            factor = Factor(matrix, structure, scale, nodes, dtype, shift + extra)
+            factor = Factor(matrix, sparsity, scale, nodes, dtype, shift + extra)
         except NotDefiniteError:
             continue
         if dtype is np.float64 or factor.least_pivot > _LEAST_SINGLE_PIVOT:

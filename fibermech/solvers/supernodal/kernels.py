@@ -11,7 +11,7 @@ from fibermech._core.arrays import Array
 from fibermech._core.compiled import Kernel, at
 
 from .blas import N, T, gemm, gemv, potrf, trsm
-from .structure import Panels
+from .sparsity import Panels
 
 GATHER, PIVOT, DIVIDE = 1, 2, 4
 """The steps of a panel. Threads can share the first and the last by rows."""

@@ -27,7 +27,7 @@ class Panels(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Structure:
+class Sparsity:
     """The last `kept` nodes of the `order` are not eliminated."""
 
     graph: Sparse
@@ -40,7 +40,7 @@ class Structure:
     kept: int
 
     @classmethod
-    def of(cls, graph: Sparse, order: Array, width: int, kept: int = 0) -> "Structure":
+    def of(cls, graph: Sparse, order: Array, width: int, kept: int = 0) -> "Sparsity":
         """For a symmetric graph, eliminated in the given order or in one with the same fill."""
         size, order = len(order), order.astype(np.int32)
         parents, counts, places = np.full(size, -1, np.int32), np.ones(size, np.int32), np.arange(size, dtype=np.int32)
