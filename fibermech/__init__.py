@@ -11,9 +11,9 @@ from .physics.catalog import MODELS as _MODELS
 
 if TYPE_CHECKING:
     from .analysis.convergence import relative_errors
-    from .analysis.fracture.failure import Fracture, fracture
     from .analysis.homogenization import homogenize
-    from .analysis.stability.nonlinear import NonlinearSolver
+    from .analysis.path.calls import NonlinearSolver, follow, fracture
+    from .analysis.path.outcome import Fracture, LoadPath
     from .analysis.stability.shapes import Buckling, Modes, buckle
     from .analysis.stability.vibration import modes
     from .errors import AccuracyError, FibermechError, FibermechWarning, InputError, MechanismError, StabilityError
@@ -68,8 +68,8 @@ _HOMES = {
     "lod.upscaling": ["coarse_elements", "upscale"],
     "analysis.convergence": ["relative_errors"],
     "analysis.homogenization": ["homogenize"],
-    "analysis.fracture.failure": ["Fracture", "fracture"],
-    "analysis.stability.nonlinear": ["NonlinearSolver"],
+    "analysis.path.calls": ["NonlinearSolver", "follow", "fracture"],
+    "analysis.path.outcome": ["Fracture", "LoadPath"],
     "analysis.stability.shapes": ["Buckling", "Modes", "buckle"],
     "analysis.stability.vibration": ["modes"],
     "network.reading": ["read_network"],

@@ -4,6 +4,7 @@ import difflib
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
 
 class FibermechError(Exception):
@@ -31,6 +32,9 @@ class AccuracyError(FibermechError):
 
 class StabilityError(FibermechError):
     """A nonlinear solve cannot go on to the full load. `load_factor` is the share of it that was reached."""
+
+    path: Any = None
+    """The `LoadPath` up to there."""
 
     def __init__(self, message: str, load_factor: float = 0.0) -> None:
         super().__init__(message)

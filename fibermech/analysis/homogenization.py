@@ -11,21 +11,20 @@ from fibermech._core.arrays import Array
 from fibermech._core.progress import log
 from fibermech.errors import AccuracyError, InputError, MechanismError, unknown, warn
 from fibermech.lod.space.settings import Options
-from fibermech.network.graph import Network, bond_mask, some_edges
-from fibermech.network.periodic import as_specimen, checked_period, looks_periodic, periodic_cell, spanning
+from fibermech.network.graph import Network
+from fibermech.network.periodic import as_specimen, checked_period, looks_periodic
 from fibermech.network.regions import Grip, loose_grip
 from fibermech.physics.mass import has_paper_units
-from fibermech.physics.material import Elastic, Material, formulas_of, with_named_arrays, with_stated_joints
-from fibermech.physics.sections import FileSection
+from fibermech.physics.material import Elastic, Material, with_named_arrays, with_stated_joints
 from fibermech.physics.structure import Structure
 from fibermech.problem.problem import Problem
-from fibermech.solvers.base import unit_responses
+from fibermech.solvers.base import described, unit_responses
 
 from . import borders
 from .bending import single_layer_note
 from .methods import Method
 from .moduli import Motion, anisotropy, curvature, elastic_constants, strain, voigt_pairs
-from .specimen import Specimen
+from .specimen import Specimen, mass_per_size
 
 _BOUND = (
     "Affine values on the whole border give an upper bound, which falls towards the bulk value as the specimen grows."
@@ -78,37 +77,25 @@ def effective_properties(
             raise InputError("a periodic boundary needs the cell's sides. Give period under [network].")
         return _of_specimen(network, material, depth, keep, method, with_lower=True)
     material, sides = with_stated_joints(network, material), checked_period(network, period)
-    bonds = material.bonds.array if material.bonds else None
     if boundary == "affine":
-        return _of_specimen(as_specimen(network, sides, bonds), material, depth, keep, method, with_lower=False)
-    is_bar = ~bond_mask(network, bonds)
-    is_bar[is_bar] = material.is_pin_jointed | material.released_ends(some_edges(network, is_bar)).all(axis=1)
-    formulas = formulas_of(material) + " radius width height section_area" * isinstance(
-        getattr(material, "section", None), FileSection
-    )
-    return _of_cell(*periodic_cell(network, sides, formulas, is_bar), material, method)
+        specimen = as_specimen(network, sides, material.bonds.array if material.bonds else None)
+        return _of_specimen(specimen, material, depth, keep, method, with_lower=False)
+    return _of_cell(network, sides, material, method)
 
 
-def _of_cell(cell: Network, period: Array, material: Material, method: Method) -> dict[str, Any]:
-    axes = np.flatnonzero(period).tolist()
+def _of_cell(network: Network, sides: Array, material: Material, method: Method) -> dict[str, Any]:
+    axes = np.flatnonzero(sides).tolist()
     if len(axes) < 2:
         raise InputError("homogenize needs a period along two axes for a sheet, or three for a solid. Give them all.")
-    motions, material = _motions(cell, material, axes)
-    structure, volume = Structure(spanning(cell, period), material), float(period[axes].prod())
+    motions, material = _motions(network, material, axes)
+    problem = Problem(network, material, {}, period=sides.tolist())
+    assert problem.ties
+    structure, cell = problem.structure, problem.ties.cell
+    period, volume = problem.ties.period, problem.ties.volume
     name = method.of_whole(structure, len(motions))
     log.info("the periodic cell is solved by the %s solver", name)
-    network, size = structure.network, np.where(period > 0, period, cell.size)
-    found: dict[str, Any] = {
-        "method": name,
-        "model": material.model,
-        "nodes": len(network.points),
-        "edges": len(network.edges),
-    }
-    found |= {
-        "fine_dofs": len(network.points) * len(material.active),
-        "coarse_dofs": None,
-        "period": period[axes].tolist(),
-    }
+    size = np.where(period > 0, period, cell.size)
+    found = described(problem, name) | {"period": period[axes].tolist()}
     found |= _head(axes, size, "periodic", 0.0, _PERIODIC)
     found |= _properties(structure, borders.periodic(structure, cell.bounds.mean(axis=0), motions, name), volume, axes)
     return found | _by_mass(cell, material, volume, found)
@@ -220,12 +207,11 @@ def _free_sided(specimen: Specimen, volume: float, method: Method) -> float | No
 
 def _by_mass(network: Network, material: Material, volume: float, found: Mapping[str, Any]) -> dict[str, Any]:
     """The mass of every fiber counts, of loose pieces too, as it would on a balance."""
-    structure = Structure(network, with_stated_joints(network, material))
-    if (masses := structure.masses) is None:
+    mass = mass_per_size(network, material, volume)
+    if mass is None:
         return {}
-    mass = float(masses.sum() / volume)
     values: dict[str, Any] = {"grammage" if found["kind"] == "sheet" else "density": mass}
-    if has_paper_units(structure):
+    if has_paper_units(Structure(network, material)):
         values["density_unit"] = "kg/m³"
     if "youngs_moduli" in found:
         values["tensile_stiffness_index"] = {name: value / mass for name, value in found["youngs_moduli"].items()}

@@ -50,6 +50,10 @@ class Method:
         """The method's name. Says which it is if it is chosen, and what it will take if that is long."""
         if self.name not in (*_SOLVERS, "auto"):
             raise unknown("method", self.name, [*_SOLVERS, "auto"])
+        if problem.ties:
+            name = self.of_whole(problem.structure, self.cases)
+            log.info("the periodic cell is solved by the %s solver", name)
+            return name
         if self.name == "fem" or not problem.groups:
             return self.name.replace("auto", "direct")
         costs = {name: self._cost(problem, name) for name in among}

@@ -15,9 +15,10 @@ from fibermech.network.graph import Network, sheet_normal
 from fibermech.network.regions import Grip
 from fibermech.physics.material import Material, with_named_arrays, with_stated_joints
 from fibermech.physics.structure import Structure
-from fibermech.problem.cases import LoadCase
+from fibermech.problem.cases import LoadCase, Loading
 from fibermech.problem.problem import Problem
 from fibermech.problem.results import Result
+from fibermech.problem.supports import prescribed_values
 
 _MIDDLE = 0.1  # of the length, to each side of the middle: where the contraction is measured
 
@@ -31,16 +32,17 @@ class Specimen:
     axis: str = "x"
     grip_depth: float = 0.0
     keep: Literal["supported", "largest"] = "supported"
+    supported: Problem | None = None
+    """A problem with two supports of its own, whatever their names."""
 
     @classmethod
     def of(cls, problem: Problem, axis: str) -> "Specimen":
-        """For a problem with two supports, whatever their names."""
-        specimen = cls(problem.network, problem.material, axis)
-        vars(specimen)["problem"] = problem
-        return specimen
+        return cls(problem.network, problem.material, axis, supported=problem)
 
     @cached_property
     def problem(self) -> Problem:
+        if self.supported:
+            return self.supported
         if self.axis not in ("x", "y", "z"):
             raise unknown("axis", self.axis, "xyz")
         box = self.network.largest_piece() if self.keep == "largest" else self.network
@@ -68,6 +70,13 @@ class Specimen:
             (self._tested.points[grip.nodes, self.along] for grip in self.problem.supports.values()), key=np.min
         )
         return float(right.min() - left.max())
+
+    def elongation(self, loading: Loading) -> float:
+        """How much further apart a case moves the two grips."""
+        points, supports = self._tested.points, self.problem.supports
+        values = prescribed_values(points, supports, len(self.material.components), loading)[:, self.along]
+        near, far = sorted((grip.nodes for grip in supports.values()), key=lambda n: points[n, self.along].min())
+        return float(values[far].mean() - values[near].mean())
 
     def stretched(self, strain: float, name: str) -> LoadCase:
         return LoadCase(prescribe={"right": {f"u{self.axis}": strain * self.gauge_length}}, name=name)
@@ -97,7 +106,8 @@ class Specimen:
         if self.problem.structure.contacts:  # a free end hangs far below the sheet that it belongs to
             held = np.isin(np.arange(len(deflection)), np.concatenate(list(self.problem.places.values())))
             bearing = self._tested.edges[~free_ends(self._tested, held)]
-            deflection[np.bincount(bearing.ravel(), minlength=len(held)) == 0] *= not len(bearing)
+            if len(bearing):
+                deflection[np.bincount(bearing.ravel(), minlength=len(held)) == 0] = 0
         place = self._tested.points[deflection.argmax()]
         return {"peak_deflection": float(deflection.max()), "peak_deflection_at": place.tolist()} | self.by_mass()
 
@@ -111,12 +121,13 @@ class Specimen:
 
         The mass of every fiber counts, of loose pieces too, as it would on a balance.
         """
-        network, material = with_named_arrays(self.network, self.material)
-        masses, frame = Structure(network, with_stated_joints(network, material)).masses, self._tested.frame
-        if masses is None or frame.dimension == 1:
+        network, frame = self.network, self._tested.frame
+        if frame.dimension == 1:
             return {}
         spans = np.ptp(network.points @ np.vstack([np.eye(3)[self.along], self.across]).T, axis=0)
-        mass = float(masses.sum() / spans[: 2 if self.is_sheet else 3].prod())
+        mass = mass_per_size(network, self.material, spans[: 2 if self.is_sheet else 3].prod())
+        if mass is None:
+            return {}
         if self.is_sheet and frame.is_sheet:
             mass /= 1 - share_of_holes(network)
         found = {"grammage" if self.is_sheet else "density": mass}
@@ -159,6 +170,13 @@ class Specimen:
         if np.ptp(position) < 1e-6 * self._tested.diagonal:
             return None
         return float(-(weights * position) @ result.displacement[band] @ across / (weights @ position**2))
+
+
+def mass_per_size(network: Network, material: Material, size: float) -> float | None:
+    """Over an area or a volume. It is None if the material has no density."""
+    network, material = with_named_arrays(network, material)
+    masses = Structure(network, with_stated_joints(network, material)).masses
+    return None if masses is None else float(masses.sum() / size)
 
 
 def _joins_grips(problem: Problem) -> bool:

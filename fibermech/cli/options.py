@@ -173,6 +173,23 @@ class Deck:
 
 
 @dataclass(frozen=True)
+class Stepping:
+    """Whether a case is followed with large displacements, and how."""
+
+    nonlinear: Annotated[bool, _in("Steps", "Allow large displacements and rotations.", "--nonlinear")] = False
+    past_buckling: Annotated[
+        bool, _in("Steps", "With --nonlinear: go on through buckling and snaps.", "--past-buckling")
+    ] = False
+    steps: Annotated[int, _in("Steps", "With --nonlinear: the least number of load steps.")] = 10
+
+    def __post_init__(self) -> None:
+        if self.past_buckling and not self.nonlinear:
+            raise InputError("--past-buckling goes with --nonlinear. Add it.")
+        if self.steps != Stepping.steps and not self.nonlinear:
+            raise InputError("--steps goes with --nonlinear. Add it.")
+
+
+@dataclass(frozen=True)
 class Solving:
     """How a test is solved."""
 
@@ -181,14 +198,6 @@ class Solving:
     layers: Layers = None
     tolerance: Tolerance = None
     workers: Workers = None
-    nonlinear: Annotated[
-        bool, _in("Solver", "Allow large displacements and rotations, in load steps.", "--nonlinear")
-    ] = False
-    steps: Annotated[int, _in("Solver", "With --nonlinear: the least number of load steps.")] = 10
-
-    def __post_init__(self) -> None:
-        if self.steps != Solving.steps and not self.nonlinear:
-            raise InputError("--steps goes with --nonlinear. Add it.")
 
 
 @dataclass(frozen=True)
@@ -218,6 +227,7 @@ class Test:
     fibers: Fibers
     joints: Joints
     solving: Solving
+    stepping: Stepping
     results: Output
 
 

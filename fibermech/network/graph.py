@@ -207,6 +207,13 @@ def some_edges(network: Network, keep: Array) -> Network:
     return part
 
 
+def in_frame(network: Network, frame: Frame) -> Network:
+    """The same network in a frame that is given, and not found from its points."""
+    framed = replace(network)
+    vars(framed)["frame"] = frame
+    return framed
+
+
 def fibers_of(network: Network) -> Network:
     """All but the bonds."""
     is_bond = bond_mask(network)

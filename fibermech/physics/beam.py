@@ -7,18 +7,19 @@ from typing import ClassVar
 import numpy as np
 import scipy.sparse as sp
 
-from fibermech._core.arrays import Array, Sparse, dot, ratio
+from fibermech._core.arrays import Array, Sparse, dot
 from fibermech.errors import InputError
 from fibermech.network.graph import Network
 
-from .bonds import Contacts, spring_results, spring_rows
+from .bonds import Contacts, bond_members, spring_results
 from .material import ROTATIONS, TRANSLATIONS, Elastic
+from .members import BEND_Y, BEND_Z, STRAINS, STRETCH, SWAY_Y, SWAY_Z, TWIST, Flexure, Members
 from .properties import Property, by_edge
 from .rows import StrainRows
 from .sections import block_sizes
+from .spans import Spans
 
 _RIGID = 1e6  # times a member's stiffness: that of a bond which the file calls rigid
-_STATIONS = np.linspace(-0.5, 0.5, 21)  # where the peak is sought along a member under a line load
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -45,36 +46,7 @@ class Beam(Elastic):
 
     def strain_rows(self, network: Network) -> dict[str, StrainRows]:
         """The element's six natural modes, which do not couple."""
-        lengths, zero = network.lengths, np.zeros_like(network.tangents)
-        y, z = self._local_axes(network)
-        about_y, about_z = self._bending_rigidities(network)
-        along_y, along_z = self._shear_rigidities(network)
-        held = ~self.released_ends(network)
-        both, share = held.all(axis=1), ratio(held, held.sum(axis=1, keepdims=True))
-
-        def turn(axis: Array, rigidity: Array) -> StrainRows:
-            """One end turns against the other: a constant moment."""
-            end = np.hstack([zero, axis])
-            return StrainRows.on_edges(network, rigidity / lengths, start=-end, end=end)
-
-        def sway(direction: Array, bending: Array, shear: Array) -> StrainRows:
-            """One end moves sideways by more than the mean rotation explains: a constant shear force."""
-            lever = np.cross(direction, network.vectors)
-            stiffness = held.any(axis=1) / (lengths**3 / (np.where(both, 12, 3) * bending) + lengths / shear)
-            start, end = np.hstack([-direction, lever * share[:, :1]]), np.hstack([direction, lever * share[:, 1:]])
-            return StrainRows.on_edges(network, stiffness, start, end)
-
-        rows = {
-            "stretch": self._stretch(network),
-            "bend_y": turn(y, about_y * both),
-            "bend_z": turn(z, about_z * both),
-            "sway_y": sway(y, about_z, along_y),
-            "sway_z": sway(z, about_y, along_z),
-        }
-        if not (self.planar and network.flat_axes[2]):
-            twists = self.torque_free is None or by_edge(network, "torque_free", self.torque_free, -np.inf) == 0
-            rows["twist"] = turn(network.tangents, self._torsional_rigidity(network) * twists)
-        return rows
+        return self._members(network).rows()
 
     def constants(self, network: Network) -> dict[str, Array]:
         """Each edge's section and material, under the names that a file has them by."""
@@ -102,39 +74,15 @@ class Beam(Elastic):
         return codes.astype(int)[:, None] & [1, 2] > 0
 
     def bond_rows(self, contacts: Contacts) -> dict[str, StrainRows]:
-        names = ("normal", "shear", "bending", "twist")
-        stiffness = {name: value for name in names if (value := contacts.given(f"{name}_stiffness")) is not None}
-        if any(np.isinf(values).any() for values in stiffness.values()):
-            stiff = _RIGID * np.median(self._rigidity(contacts.fibers, "axial", "area") / contacts.fibers.lengths)
-            turning = _RIGID * np.median(
-                np.maximum(*self._bending_rigidities(contacts.fibers)) / contacts.fibers.lengths
-            )
-            for name, values in stiffness.items():
-                stiffness[name] = np.where(np.isinf(values), stiff if name in names[:2] else turning, values)
-        if len(stiffness) < len(names):
-            fibers = contacts.fibers
-            axial = self._rigidity(fibers, "axial", "area")
-            width, height = block_sizes(axial, *self._bending_rigidities(fibers))
-            modulus, area = axial / (width * height), contacts.of_fibers(width).prod(axis=1)
-            for name, moduli in (("normal", modulus), ("shear", modulus / (2 * (1 + self._poisson_ratios(fibers))))):
-                stiffness.setdefault(name, area / contacts.of_fibers(height / moduli).mean(axis=1))
-            stiffness.setdefault("bending", stiffness["normal"] * area / 12)
-            stiffness.setdefault("twist", stiffness["shear"] * area / 6)
-        matters = (stiffness["normal"] != stiffness["shear"]) | (stiffness["bending"] != stiffness["twist"])
-        return spring_rows(contacts.links, contacts.directions(matters), stiffness)
-
-    def bond_results(self, rows: Mapping[str, StrainRows], strains: Mapping[str, Array]) -> dict[str, Array]:
-        return spring_results(rows, strains)
+        return self._bond_members(contacts).rows()
 
     def line_load_matrix(self, network: Network, axis: int, weights: Array | float = 1.0) -> Sparse:
         """M h, and what the ends of each edge must give besides to hold its mean load."""
         lengths, held = network.lengths[:, None, None], np.zeros((len(network.edges), 2, 6))
         planes = [(np.eye(3)[axis], np.ones(network.edges.shape))]
         if self.hinges is not None:
-            planes = [
-                (d * d[:, [axis]], ends)
-                for d, ends in zip(self._local_axes(network), self._end_moments(network), strict=True)
-            ]
+            axes, moments = self._local_axes(network), self._spans(network).end_moments
+            planes = [(across * across[:, [axis]], ends) for across, ends in zip(axes, moments, strict=True)]
         for load, ends in planes:
             held[:, :, 3:] += np.cross(network.vectors, load)[:, None] * (ends * [1, -1])[..., None] * lengths / 12
             held[:, :, :3] += load[..., None, :] * (ends - ends[:, ::-1])[..., None] * lengths / 12
@@ -144,46 +92,70 @@ class Beam(Elastic):
         entries = (np.repeat(network.edges[edge, end] * 6 + component, 2), network.edges[edge].ravel())
         return forces + sp.csr_array((np.repeat(held[edge, end, component] / 2, 2), entries), shape=forces.shape)
 
-    def member_results(
-        self, network: Network, rows: Mapping[str, StrainRows], strains: Mapping[str, Array], line_load: Array
-    ) -> dict[str, Array]:
-        """The largest shear force, bending moment and stress along each member, and its torque."""
-        results = super().member_results(network, rows, strains, line_load)
-        lengths, section = network.lengths, self.section_values(network)
-        forces = {name: kind.stiffness * strains[name] for name, kind in rows.items()}
-        torque = forces.get("twist", np.zeros(len(lengths)))
-        total = line_load * lengths[:, None]
-        load_x, load_y, load_z = (dot(total, axis) for axis in (network.tangents, *self._local_axes(network)))
-        shear, moment, normal = np.zeros((3, len(lengths)))
-        # The moment of the shear force is zero at a hinge, or else at the middle.
-        pivot = self.released_ends(network) @ np.array([-0.5, 0.5])
-        ends_y, ends_z = self._end_moments(network)
-        for s in _STATIONS if total.any() else (-0.5, 0.5):
-            # The moment and its slope in a member whose ends stay put, per load and length.
-            held_y, held_z = (s**2 / 2 - 1 / 8 + ends @ [0.5 - s, 0.5 + s] / 12 for ends in (ends_y, ends_z))
-            slope_y, slope_z = (s + ends @ [-1, 1] / 12 for ends in (ends_y, ends_z))
-            about_z = forces["bend_z"] + lengths * (load_y * held_y - (s - pivot) * forces["sway_y"])
-            about_y = forces["bend_y"] - lengths * (load_z * held_z - (s - pivot) * forces["sway_z"])
-            shear = np.maximum(
-                shear, np.hypot(forces["sway_y"] - slope_y * load_y, forces["sway_z"] - slope_z * load_z)
-            )
-            moment = np.maximum(moment, np.hypot(about_y, about_z))
-            if section:
-                axial = np.abs(forces["stretch"] - s * load_x) / section.area
-                normal = np.maximum(normal, axial + section.bending_stress(about_y, about_z))
-        results |= {"shear_force": shear, "bending_moment": moment, "torque": torque}
-        if section:
-            results["peak_stress"] = np.sqrt(normal**2 + 3 * (torque / section.torsion_modulus) ** 2)
-        return results
+    def _members(self, network: Network) -> Members:
+        lengths, flexure = network.lengths, self._flexure(network)
+        bends, sways = flexure.bend_stiffness(lengths), flexure.sway_stiffness(lengths)
+        stiffness = {
+            STRETCH: self._axial_stiffness(network),
+            BEND_Y: bends[:, 1],
+            BEND_Z: bends[:, 0],
+            SWAY_Y: sways[:, 0],
+            SWAY_Z: sways[:, 1],
+        }
+        if self._twists(network):
+            stiffness[TWIST] = flexure.torsion / lengths
+            if self.torque_free is not None:
+                stiffness[TWIST][by_edge(network, "torque_free", self.torque_free, -np.inf) != 0] = 0
+        axes = (network.tangents, *self._local_axes(network))
+        return Members(network, STRAINS, axes, stiffness, flexure.shares, flexure=flexure)
 
-    def _end_moments(self, network: Network) -> list[Array]:
-        """The moments at ends that stay put under an even load along local y, and along z. No hinge gives 1."""
-        released = self.released_ends(network)
-        if not released.any():
-            return [np.ones(released.shape)] * 2
-        rigidities = zip(self._bending_rigidities(network)[::-1], self._shear_rigidities(network), strict=True)
-        ratios = [12 * bending / (shear * network.lengths**2) for bending, shear in rigidities]
-        return [~released * np.where(released[:, ::-1], 6 / (4 + phi[:, None]), 1) for phi in ratios]
+    def _bond_members(self, contacts: Contacts) -> Members:
+        fibers, names = contacts.fibers, ("normal", "shear", "bending", "twist")
+        given = {name: contacts.given(f"{name}_stiffness") for name in names}
+        stiffness = {name: values for name, values in given.items() if values is not None}
+        if any(np.isinf(values).any() for values in stiffness.values()):
+            moving = _RIGID * np.median(self._axial_stiffness(fibers))
+            turning = _RIGID * np.median(np.maximum(*self._bending_rigidities(fibers)) / fibers.lengths)
+            for name, values in stiffness.items():
+                stiffness[name] = np.where(np.isinf(values), moving if name in names[:2] else turning, values)
+        if len(stiffness) < len(names):
+            axial = self._rigidity(fibers, "axial", "area")
+            width, height = block_sizes(axial, *self._bending_rigidities(fibers))
+            modulus = axial / (width * height)
+            area = contacts.of_fibers(width).prod(axis=1)
+            for name, moduli in (("normal", modulus), ("shear", modulus / (2 * (1 + self._poisson_ratios(fibers))))):
+                stiffness.setdefault(name, area / contacts.of_fibers(height / moduli).mean(axis=1))
+            stiffness.setdefault("bending", stiffness["normal"] * area / 12)
+            stiffness.setdefault("twist", stiffness["shear"] * area / 6)
+        matters = (stiffness["normal"] != stiffness["shear"]) | (stiffness["bending"] != stiffness["twist"])
+        return bond_members(contacts.links, contacts.directions(matters), stiffness)
+
+    def _bond_results(self, forces: Mapping[str, Array]) -> dict[str, Array]:
+        return spring_results(forces)
+
+    def _fiber_results(self, network: Network, forces: Mapping[str, Array], line_load: Array) -> dict[str, Array]:
+        along = self._spans(network).results(forces, self._local_loads(network, line_load))
+        return super()._fiber_results(network, forces, line_load) | along
+
+    def _spans(self, network: Network) -> Spans:
+        return Spans(network.lengths, self._flexure(network), self.section_values(network))
+
+    def _local_loads(self, network: Network, line_load: Array) -> Array | None:
+        """Each edge's total, along its own axes."""
+        if not line_load.any():
+            return None
+        totals = line_load * network.lengths[:, None]
+        return np.column_stack([dot(totals, axis) for axis in (network.tangents, *self._local_axes(network))])
+
+    def _flexure(self, network: Network) -> Flexure:
+        count = len(network.edges)
+        about_y, about_z = self._bending_rigidities(network)
+        shear = np.column_stack([np.broadcast_to(along, count) for along in self._shear_rigidities(network)])
+        torsion = self._torsional_rigidity(network) if self._twists(network) else np.zeros(count)
+        return Flexure(np.column_stack([about_z, about_y]), shear, torsion, ~self.released_ends(network))
+
+    def _twists(self, network: Network) -> bool:
+        return not (self.planar and network.flat_axes[2])
 
     def _poisson_ratios(self, network: Network) -> Array:
         return by_edge(network, "poisson_ratio", self.poisson_ratio, low=-1.0, high=0.5)

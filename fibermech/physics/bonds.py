@@ -10,9 +10,11 @@ from fibermech._core.arrays import Array, norm, point_text, ratio, upward
 from fibermech.errors import InputError, located
 from fibermech.network.graph import BOND, BOND_DIRECTION, COINCIDENT, Network
 
+from .members import Members
 from .properties import ZERO_TOO, Property, by_edge
-from .rows import StrainRows
 from .sections import Orientation
+
+BOND_STRAINS = ("bond_opening", "bond_slip_1", "bond_slip_2", "bond_twist", "bond_bend_1", "bond_bend_2")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -119,43 +121,28 @@ class Contacts:
         return f"the bond at {point_text(self.links.points[self.links.edges[which.argmax(), 0]])}"
 
 
-def spring_rows(links: Network, normals: Array, stiffness: Mapping[str, Array]) -> dict[str, StrainRows]:
+def bond_members(links: Network, normals: Array, stiffness: Mapping[str, Array]) -> Members:
     """The gap u_b − u_a − (θ_a + θ_b)/2 × (x_b − x_a) and the turn θ_b − θ_a, along and across the normal."""
     # In a flat network, one of the two directions across a bond is across the plane, so that the two stay apart.
     up = np.eye(3)[np.flatnonzero(links.flat_axes)[-1] if links.flat_axes.any() else 2]
     first = np.cross(up, normals)
     first = np.where((norm(first) > 0.1)[:, None], first, np.cross(np.roll(up, 1), normals))
     first /= norm(first)[:, None]
-    second, zero = np.cross(normals, first), np.zeros(normals.shape)
-
-    def gap(direction: Array, kind: str) -> StrainRows:
-        lever = np.cross(direction, links.vectors) / 2
-        lever[np.abs(lever) < 1e-14 * links.lengths[:, None]] = 0
-        return StrainRows.on_edges(
-            links, stiffness[kind], np.hstack([-direction, lever]), np.hstack([direction, lever])
-        )
-
-    def turn(axis: Array, kind: str) -> StrainRows:
-        return StrainRows.on_edges(links, stiffness[kind], np.hstack([zero, -axis]), np.hstack([zero, axis]))
-
-    return {
-        "bond_opening": gap(normals, "normal"),
-        "bond_slip_1": gap(first, "shear"),
-        "bond_slip_2": gap(second, "shear"),
-        "bond_twist": turn(normals, "twist"),
-        "bond_bend_1": turn(first, "bending"),
-        "bond_bend_2": turn(second, "bending"),
-    }
+    springs = [stiffness[way] for way in ("normal", "shear", "shear", "twist", "bending", "bending")]
+    axes = (normals, first, np.cross(normals, first))
+    return Members(links, BOND_STRAINS, axes, dict(enumerate(springs)), shares=0.5, is_joint=True)
 
 
-def spring_results(rows: Mapping[str, StrainRows], strains: Mapping[str, Array]) -> dict[str, Array]:
-    forces = {name: kind.stiffness * strains[name] for name, kind in rows.items() if name.startswith("bond_")}
-    normal, shear = forces["bond_opening"], np.hypot(forces["bond_slip_1"], forces["bond_slip_2"])
-    moments = {"bending_moment": np.hypot(forces["bond_bend_1"], forces["bond_bend_2"]), "torque": forces["bond_twist"]}
+def spring_results(forces: Mapping[str, Array]) -> dict[str, Array]:
+    """From the forces of the bonds' springs. Those that are left out are zero."""
+    zero = np.zeros(max((len(forces[name]) for name in BOND_STRAINS if name in forces), default=1))
+    normal, slip_1, slip_2, torque, bend_1, bend_2 = (forces.get(name, zero) for name in BOND_STRAINS)
+    shear = np.sqrt(slip_1**2 + slip_2**2)
     return {
         "axial_force": normal,
         "shear_force": shear,
-        **moments,
+        "bending_moment": np.sqrt(bend_1**2 + bend_2**2),
+        "torque": torque,
         "bond_normal_force": normal,
         "bond_shear_force": shear,
     }

@@ -33,11 +33,6 @@ class Conduction(Material):
         ones = np.ones((len(gamma), 1))
         return {"drop": StrainRows.on_edges(network, gamma / network.lengths, start=ones, end=-ones)}
 
-    def member_results(
-        self, network: Network, rows: Mapping[str, StrainRows], strains: Mapping[str, Array], line_load: Array
-    ) -> dict[str, Array]:
-        return {"flux": rows["drop"].stiffness * strains["drop"]}
-
     def bond_rows(self, contacts: Contacts) -> dict[str, StrainRows]:
         """By default a bond conducts as a block of the fibers' material does, or as a fiber of its length."""
         links, fibers, conductance = contacts.links, contacts.fibers, contacts.given("conductance", low=0.0)
@@ -55,5 +50,8 @@ class Conduction(Material):
         ones = np.ones((len(links.edges), 1))
         return {"bond_drop": StrainRows.on_edges(links, conductance, start=ones, end=-ones)}
 
-    def bond_results(self, rows: Mapping[str, StrainRows], strains: Mapping[str, Array]) -> dict[str, Array]:
-        return {"flux": rows["bond_drop"].stiffness * strains["bond_drop"]}
+    def _fiber_results(self, network: Network, forces: Mapping[str, Array], line_load: Array) -> dict[str, Array]:
+        return {"flux": forces["drop"]}
+
+    def _bond_results(self, forces: Mapping[str, Array]) -> dict[str, Array]:
+        return {"flux": forces["bond_drop"]}

@@ -1,190 +1,218 @@
-"""Corotational elements: large displacements and rotations, with the small strains of the linear rows.
+"""The corotational element: its strains, and their exact first and second derivatives.
 
-Each edge has a frame that turns with it, between its two nodes' rotations. In that frame it has a gap and a turn, six
-numbers that the linear rows are applied to. A member's stretch includes the length that its own bowing takes up. So one
-element has a beam's consistent geometric stiffness.
+An element's axes turn with its nodes: with one of them, or halfway between the two. In those axes it has a chord, and
+the rotation vector from one node to the other. A fiber's gap is its chord's stretch and its length times the chord's
+angle. Vectors here are tuples, in the element's own axes unless they are said to be in the fixed ones.
 """
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from typing import NamedTuple
+import math
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from fibermech._core.arrays import Array
-from fibermech._core.compiled import in_threads
+from fibermech._core.compiled import Kernel
 
-from .rotations import composed, cross, inner, on_turn, on_vector, quaternion, rotation_vector, turn, undone
-from .structure import Structure
+from .elements import BEAM, JOINT
 
-_STEP = 1e-30j  # a complex step has no rounding error, however small it is
-_AT_ONCE = 4096  # edges: their arrays stay in the cache
-LOCAL = np.vstack([np.eye(12)[6:9] - np.eye(12)[:3], np.eye(12)[3:6], np.eye(12)[9:]])
-"""From the motions of an edge's two nodes to its own nine: the change of its vector, and each end's turn."""
-
-
-class Shape(NamedTuple):
-    """A deformed network, with a column a node."""
-
-    displacements: Array
-    rotations: Array
-    """Quaternions."""
-
-    @classmethod
-    def at_rest(cls, count: int) -> "Shape":
-        return cls(np.zeros((3, count)), np.eye(4, 1) * np.ones(count))
-
-    def moved(self, change: Array) -> "Shape":
-        """By a change with a row a node, whose rotations are small further turns."""
-        turned = composed(quaternion(change.T[3:]), self.rotations)
-        return Shape(self.displacements + change.T[:3], turned / np.linalg.norm(turned, axis=0))
+STRAINS, SLOPES, GEOMETRIC = range(3)
+"""How much is wanted. Each includes those before it."""
+_Vector: TypeAlias = tuple[float, float, float]
+_SERIES = 0.02  # of 1 − cos: under this the closed forms of an arc's derivatives lose digits
 
 
-@dataclass(frozen=True)
-class _Edges:
-    """Constants, with the edge along their last axis."""
-
-    nodes: Array
-    vectors: Array
-    tangents: Array
-    """Zero on a bond, whose gap is taken as it is."""
-    lengths: Array
-    shares: Array
-    """How far the frame is turned from the first node's rotation to the second's."""
-    swaying: Array
-    bowing: Array
-    """The length that bending takes up is sway · swaying · sway + bowing × turn²."""
-
-    def at(self, span: slice) -> "_Edges":
-        return _Edges(*(array[..., span] for array in vars(self).values()))
-
-    def deformed(self, change: Array, first: Array, second: Array) -> tuple[Array, Callable[[Array], Array]]:
-        """The six strains, and the function from their stresses to the nine forces."""
-        t, is_member = self.tangents, self.tangents.any(axis=0)
-        angle = rotation_vector(composed(undone(first), second))
-        frame = composed(first, quaternion(self.shares * angle))
-        gap = change + turn(undone(frame), self.vectors + change)
-        growth = np.where(is_member, inner(change, 2 * self.vectors + change), 0)
-        length = np.sqrt(self.lengths**2 + growth)
-        chord, bend = (self.vectors + gap) / length, angle - t * inner(t, angle)
-        sway = (gap - t * inner(t, gap)) * self.lengths / length
-        swayed = np.einsum("ije,je->ie", self.swaying, sway)
-        stretch = growth / (length + self.lengths) + inner(sway, swayed) + self.bowing * inner(bend, bend)
-
-        def forces(stresses: Array) -> Array:
-            tension = inner(t, stresses[:3])
-            across = (stresses[:3] - t * tension + 2 * tension * swayed) * self.lengths / length
-            pull = np.where(is_member, across + chord * (tension - inner(chord, across)), stresses[:3])
-            pull = pull + turn(frame, pull)
-            lever = cross(pull, self.vectors + change)
-            dual = stresses[3:] + 2 * tension * self.bowing * bend
-            dual = on_turn(
-                angle, dual + self.shares * on_vector(self.shares * angle, lever + turn(undone(first), lever))
-            )
-            moment = dual + turn(first, dual)
-            return np.concatenate([pull, lever - moment, moment])
-
-        return np.concatenate([np.where(is_member, t * stretch + sway, gap), angle]), forces
+@Kernel
+def _inner(a: _Vector, b: _Vector) -> float:
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 
 
-class Elements:
-    """Strains and stresses have six rows, the gap and the turn, and a column an edge."""
+@Kernel
+def _cross(a: _Vector, b: _Vector) -> _Vector:
+    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
 
-    def __init__(self, structure: Structure) -> None:
-        network, count, is_fiber = structure.network, len(structure.is_bond), structure.is_fiber
-        self._turns, self._kinds = len(structure.material.components) == 6, {}
-        self.stiffness = np.zeros((count, 6, 6))
-        for name, kind in structure.rows.items():
-            end = np.pad(kind.coefficients[1], ((0, 0), (0, 6 - kind.coefficients[1].shape[1])))
-            end[end[:, :3].any(axis=1), 3:] = 0  # the frame's turn stands for a gap's lever
-            self._kinds[name] = (kind.owners[:, 0], end)
-            self.stiffness[kind.owners[:, 0]] += kind.stiffness[:, None, None] * end[:, :, None] * end[:, None, :]
-        is_held, lengths = ~structure.material.released_ends(structure.fibers), np.where(is_fiber, network.lengths, 1.0)
-        shares, swaying, bowing = structure.is_bond / 2, np.zeros((count, 3, 3)), np.zeros(count)
-        if self._turns:
-            shares[is_fiber] = is_held[:, 1] / np.maximum(is_held.sum(axis=1), 1)
-            bowing[is_fiber] = is_held.all(axis=1) * lengths[is_fiber] / 24
-            for sway, bend in (("sway_y", "bend_z"), ("sway_z", "bend_y")):
-                direction, turning = self._kinds[sway][1][:, :3], structure.rows[bend].stiffness
-                bent = np.divide(
-                    structure.rows[sway].stiffness * lengths[is_fiber] ** 2,
-                    12 * turning,
-                    np.minimum(is_held.sum(axis=1), 1.0),
-                    where=turning > 0,
-                )
-                swaying[is_fiber] += (
-                    (bent**2 / (10 * lengths[is_fiber]))[:, None, None] * direction[:, :, None] * direction[:, None, :]
-                )
-        constants = (
-            network.edges,
-            network.vectors,
-            network.tangents * is_fiber[:, None],
-            lengths,
-            shares,
-            swaying,
-            bowing,
-        )
-        self._edges = _Edges(*(np.ascontiguousarray(np.moveaxis(array, 0, -1)) for array in constants))
-        self._spans = [slice(start, start + _AT_ONCE) for start in range(0, count, _AT_ONCE)]
 
-    @property
-    def tangents(self) -> Array:
-        return self._edges.tangents
+@Kernel
+def _times(x: float, a: _Vector) -> _Vector:
+    return x * a[0], x * a[1], x * a[2]
 
-    def stresses(self, strains: Array) -> Array:
-        return np.einsum("eij,je->ie", self.stiffness, strains)
 
-    def by_kind(self, strains: Array) -> dict[str, Array]:
-        return {name: np.einsum("ei,ie->e", end, strains[:, owners]) for name, (owners, end) in self._kinds.items()}
+@Kernel
+def _plus(a: _Vector, x: float, b: _Vector) -> _Vector:
+    """a + x b."""
+    return a[0] + x * b[0], a[1] + x * b[1], a[2] + x * b[2]
 
-    def of_kinds(self, strains: Mapping[str, Array]) -> Array:
-        """The inverse of `by_kind`. Kinds that are left out are zero."""
-        found = np.zeros((len(self.stiffness), 6))
-        for name, strain in strains.items():
-            found[self._kinds[name][0]] += self._kinds[name][1] * strain[:, None]
-        return found.T
 
-    def state(self, shape: Shape, free: Array) -> tuple[Array, Array]:
-        """The elastic strains, which leave out the `free` ones; and the forces on the nodes, with a row each."""
-        strains, forces = self._edges.deformed(*self._own(self._edges, shape))
-        return strains - free, self.on_nodes(forces(self.stresses(strains - free)).T)
+@Kernel
+def _turn(scalar: float, vector: _Vector, a: _Vector) -> _Vector:
+    """How much the rotation with this quaternion changes a."""
+    twice = _times(2.0, _cross(vector, a))
+    return _plus(_cross(vector, twice), scalar, twice)
 
-    def on_nodes(self, forces: Array) -> Array:
-        """From each edge's nine forces."""
-        ends, nodes = (forces @ LOCAL).reshape(-1, 6), self._edges.nodes.T.ravel()
-        return np.column_stack([np.bincount(nodes, column) for column in ends.T])
 
-    def of_edges(self, change: Array) -> Array:
-        """Each edge's nine motions, from the nodes' six."""
-        return change[self._edges.nodes.T].reshape(-1, 12) @ LOCAL.T
+@Kernel
+def _arc(cosine: float, sine_squared: float) -> _Vector:
+    """An angle over its sine, and the first two derivatives of that by its cosine."""
+    if cosine > 1 - _SERIES:
+        drop = sine_squared / (1 + cosine)
+        value, slope, curvature = 1.0, 0.0, 0.0
+        for n in range(9, 0, -1):  # Horner's rule for 1 + y/3 (1 + 2y/5 (1 + 3y/7 ...
+            share = n / (2 * n + 1)
+            curvature = share * (2 * slope + drop * curvature)
+            slope = share * (value + drop * slope)
+            value = 1 + share * drop * value
+        return value, -slope, curvature
+    sine = math.sqrt(sine_squared)
+    value = math.atan2(sine, cosine) / sine
+    slope = (cosine * value - 1) / sine_squared
+    return value, slope, (value + 3 * cosine * slope) / sine_squared
 
-    def linearized(self, shape: Shape, stresses: Array) -> tuple[Array, Array]:
-        """By edge: the 6 × 9 derivative of the strains, and the 9 × 9 geometric stiffness under these stresses."""
 
-        def some(span: slice) -> tuple[Array, Array]:
-            edges = self._edges.at(span)
-            own, count = self._own(edges, shape), len(edges.lengths)
-            slopes, geometric = np.zeros((9, 6, count)), np.zeros((9, 9, count))
-            for way in range(9 if self._turns else 3):
-                step, stepped = np.eye(3, 1, -(way % 3)) * _STEP, list(own)
-                stepped[way // 3] = own[0] + step if way < 3 else composed(np.vstack([[1], step / 2]), own[way // 3])
-                strains, forces = edges.deformed(*stepped)
-                slopes[way], geometric[way] = strains.imag, forces(stresses[:, span]).imag
-            # What is not symmetric adds up, at a node, to the moment that is out of balance there.
-            return slopes.T / _STEP.imag, (geometric + geometric.swapaxes(0, 1)).T / (2 * _STEP.imag)
+@Kernel
+def _quaternion_change(share: float, scalar: float, vector: _Vector, turn: _Vector) -> _Vector:
+    """Twice the change of the vector part of the nodes' relative quaternion, when the second turns further."""
+    if share == 0.5:
+        return _plus(turn, -_inner(vector, turn) / (1 + scalar), vector)
+    return _plus(_times(scalar, turn), 1 - 2 * share, _cross(turn, vector))
 
-        slopes, geometric = map(np.concatenate, zip(*in_threads(some, self._spans), strict=True))
-        return slopes, geometric
 
-    def elastic(self, slopes: Array) -> Array:
-        """The rest of the tangent."""
-        return slopes.transpose(0, 2, 1) @ self.stiffness @ slopes
+@Kernel
+def _chord_stiffness(direction: _Vector, length: float, forces: _Vector, sway: _Vector, change: _Vector) -> _Vector:
+    """The change of a fiber's pull with that of its chord. `sway` is the `_arc` of the chord times the rest length."""
+    along = _inner(direction, change)
+    swing = _times(1 / length, _plus(change, -along, direction))
+    shear = (0.0, forces[1], forces[2])
+    across = _inner(shear, direction)
+    gradient = (sway[1] * across, sway[0] * shear[1], sway[0] * shear[2])
+    radial = _inner(gradient, direction)
+    gradient = _plus(gradient, -radial, direction)
+    curved = (
+        sway[1] * _inner(shear, swing) + sway[2] * across * swing[0],
+        sway[1] * swing[0] * shear[1],
+        sway[1] * swing[0] * shear[2],
+    )
+    curved = _plus(curved, -_inner(curved, direction) - _inner(gradient, swing), direction)
+    curved = _plus(curved, -along / length, gradient)
+    return _plus(_times(forces[0] - radial / length, swing), 1 / length, curved)
 
-    @staticmethod
-    def _own(edges: _Edges, shape: Shape) -> tuple[Array, Array, Array]:
-        first, second = edges.nodes
-        return (
-            shape.displacements[:, second] - shape.displacements[:, first],
-            shape.rotations[:, first],
-            shape.rotations[:, second],
-        )
+
+@Kernel
+def deform(
+    start: int,
+    stop: int,
+    wanted: int,
+    nodes: Array,
+    vectors: Array,
+    axes: Array,
+    shares: Array,
+    kinds: Array,
+    changes: Array,
+    rotations: Array,
+    stresses: Array,
+    strains: Array,
+    slopes: Array,
+    geometric: Array,
+) -> None:
+    """Fill in the last three, as far as they are `wanted`, from the changes of the vectors and the nodes' rotations.
+
+    The second-order work of the stresses is a sum of products, of which `left` and `right` have the factors for each of
+    the nine motions.
+    """
+    left, right = np.empty((9, 12)), np.empty((9, 12))
+    zero = (0.0, 0.0, 0.0)
+    for e in range(start, stop):
+        a, b, share, kind = nodes[e, 0], nodes[e, 1], shares[e], kinds[e]
+        first: Any = (rotations[a, 1], rotations[a, 2], rotations[a, 3])
+        second: Any = (rotations[b, 1], rotations[b, 2], rotations[b, 3])
+        vector: Any = (vectors[e, 0], vectors[e, 1], vectors[e, 2])
+        change: Any = (changes[e, 0], changes[e, 1], changes[e, 2])
+        x: Any = (axes[e, 0, 0], axes[e, 0, 1], axes[e, 0, 2])
+        y: Any = (axes[e, 1, 0], axes[e, 1, 1], axes[e, 1, 2])
+        z: Any = (axes[e, 2, 0], axes[e, 2, 1], axes[e, 2, 2])
+
+        # The quaternion from the first node to the second, and that of the element's axes.
+        scalar = rotations[a, 0] * rotations[b, 0] + _inner(first, second)
+        fixed = _plus(_plus(_cross(second, first), rotations[a, 0], second), -rotations[b, 0], first)
+        relative = (_inner(x, fixed), _inner(y, fixed), _inner(z, fixed))
+        angle = _times(2.0, _arc(scalar, _inner(relative, relative)))
+        frame_scalar = (1 - share) * rotations[a, 0] + share * rotations[b, 0]
+        frame = _plus(_times(1 - share, first), share, second)
+        size = math.sqrt(frame_scalar**2 + _inner(frame, frame))
+        frame_scalar, frame = frame_scalar / size, _times(1 / size, frame)
+
+        # Differences are formed from the changes, so that a small strain keeps its digits.
+        moved = _plus(vector, 1.0, change)
+        fixed = _plus(change, 1.0, _turn(-frame_scalar, frame, moved))
+        gap = (_inner(x, fixed), _inner(y, fixed), _inner(z, fixed))
+        chord = _plus(gap, 1.0, (_inner(x, vector), _inner(y, vector), _inner(z, vector)))
+        length, direction, sway = 1.0, zero, zero
+        if kind != JOINT:
+            rest, length = math.sqrt(_inner(vector, vector)), math.sqrt(_inner(moved, moved))
+            chord = (rest + gap[0], gap[1], gap[2])
+            direction = _times(1 / length, chord)
+            if kind == BEAM:
+                sway = _times(rest, _arc(direction[0], direction[1] ** 2 + direction[2] ** 2))
+            stretch = _inner(change, _plus(moved, 1.0, vector)) / (length + rest)
+            gap = (stretch, sway[0] * direction[1], sway[0] * direction[2])
+        for i in range(3):
+            strains[e, i] = gap[i]
+            strains[e, 3 + i] = angle[0] * relative[i]
+        if wanted < SLOPES:
+            continue
+
+        x = _plus(x, 1.0, _turn(frame_scalar, frame, x))
+        y = _plus(y, 1.0, _turn(frame_scalar, frame, y))
+        z = _plus(z, 1.0, _turn(frame_scalar, frame, z))
+        tangent = _times(1 / (1 + scalar), relative) if share == 0.5 else zero  # of a quarter of the angle
+        forces: Any = (stresses[e, 0], stresses[e, 1], stresses[e, 2])
+        moments: Any = (stresses[e, 3], stresses[e, 4], stresses[e, 5])
+        pull, lever, couple, work = forces, zero, zero, _inner(moments, relative)
+        if wanted == GEOMETRIC:
+            if kind != JOINT:
+                across = forces[1] * direction[1] + forces[2] * direction[2]
+                pull = _times(1 / length, (sway[1] * across, sway[0] * forces[1], sway[0] * forces[2]))
+                pull = _plus(pull, forces[0] - _inner(pull, direction), direction)
+            lever = _cross(pull, chord)
+            couple = _times(angle[0] / 2, _quaternion_change(1 - share, scalar, relative, moments))
+            couple = _plus(couple, -angle[1] * work / 2, relative)
+
+        for k in range(9):
+            unit = (x[k % 3], y[k % 3], z[k % 3])
+            shift, mean, apart, spin = unit, zero, zero, zero
+            if k >= 3:
+                shift, mean, apart = zero, _times(0.5, unit), _times(-1.0 if k < 6 else 1.0, unit)
+                spin = _plus(_plus(mean, share - 0.5, apart), 0.5, _cross(apart, tangent))
+            chord_change = _plus(shift, 1.0, _cross(chord, spin))
+            gap = chord_change
+            if kind != JOINT:
+                along = _inner(direction, chord_change)
+                swing = _times(1 / length, _plus(chord_change, -along, direction))
+                across_change = _plus(_times(sway[0], swing), sway[1] * swing[0], direction)
+                gap = (_inner(direction, shift), across_change[1], across_change[2])
+            scalar_change = -_inner(relative, apart) / 2
+            vector_change = _times(0.5, _quaternion_change(share, scalar, relative, apart))
+            for i in range(3):
+                slopes[e, i, k] = gap[i]
+                slopes[e, 3 + i, k] = angle[0] * vector_change[i] + angle[1] * scalar_change * relative[i]
+            if wanted < GEOMETRIC:
+                continue
+
+            on_spin = _plus(_cross(pull, shift), _inner(spin, chord) / 2, pull)
+            on_spin = _plus(_plus(on_spin, -_inner(pull, chord) / 2, spin), _inner(apart, tangent) / 4, lever)
+            on_mean = _plus(_times(-_inner(lever, tangent) / 4, apart), 0.5, _cross(couple, apart))
+            on_scalar = angle[1] * _inner(moments, vector_change) + angle[2] * scalar_change * work / 2
+            on_apart = _plus(_times(-(angle[0] + angle[1] * scalar) * work / 8, apart), -on_scalar / 2, relative)
+            on_chord = zero if kind == JOINT else _chord_stiffness(direction, length, forces, sway, chord_change)
+            for i in range(3):
+                left[k, i], right[k, i] = spin[i], on_spin[i]
+                left[k, 3 + i], right[k, 3 + i] = mean[i], on_mean[i]
+                left[k, 6 + i], right[k, 6 + i] = apart[i], on_apart[i]
+                left[k, 9 + i], right[k, 9 + i] = chord_change[i], on_chord[i] / 2
+        if wanted < GEOMETRIC:
+            continue
+
+        for k in range(9):
+            for j in range(k + 1):
+                total = 0.0
+                for i in range(12):
+                    total += left[k, i] * right[j, i] + left[j, i] * right[k, i]
+                geometric[e, k, j] = geometric[e, j, k] = total

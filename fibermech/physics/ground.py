@@ -5,9 +5,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from fibermech._core.arrays import Array
-from fibermech.network.graph import GROUND, Network
+from fibermech.network.graph import GROUND, Network, in_frame
 
-from .rows import StrainRows
+from .members import Members
 
 
 def with_ground(network: Network, bases: Array, links: Array, stiffness: Mapping[str, float]) -> Network:
@@ -26,8 +26,7 @@ def with_ground(network: Network, bases: Array, links: Array, stiffness: Mapping
         on_edges,
         np.append(network.source_ids, np.full(len(bases), -1)),
     )
-    vars(grounded)["frame"] = network.frame
-    return grounded
+    return in_frame(grounded, network.frame)
 
 
 def ground_stiffness(network: Network, components: Sequence[str]) -> Array:
@@ -39,13 +38,9 @@ def ground_stiffness(network: Network, components: Sequence[str]) -> Array:
     )
 
 
-def ground_rows(links: Network, components: Sequence[str]) -> dict[str, StrainRows]:
+def ground_members(links: Network, components: Sequence[str]) -> Members:
     """Each node's motion against its base, which carries it on a rigid arm."""
-    rows = {}
-    for number, (name, stiffness) in enumerate(zip(components, ground_stiffness(links, components).T, strict=True)):
-        end = np.tile(np.eye(len(components))[number], (len(stiffness), 1))
-        start = -end
-        if len(components) == 6:
-            start[:, 3:] += np.cross(end[:, :3], links.vectors)
-        rows[f"{GROUND}_{name}"] = StrainRows.on_edges(links, stiffness, start, end)
-    return rows
+    names = [f"{GROUND}_{name}" for name in components]
+    axes = [np.tile(axis, (len(links.edges), 1)) for axis in np.eye(3)]
+    stiffness = dict(enumerate(ground_stiffness(links, components).T))
+    return Members(links, names, axes, stiffness, shares=0.0, is_joint=True)

@@ -1,16 +1,22 @@
 """The fibers' inertia. Bonds have none."""
 
-from dataclasses import replace
+from collections.abc import Iterator
 
 import numpy as np
 
 from fibermech._core.arrays import Array, norm
 from fibermech.errors import warn
+from fibermech.network.graph import Network
 
+from .members import BEND_Y, PLANES, STRETCH, TWIST, Members
 from .rows import StrainRows
+from .sections import SectionValues
 from .structure import Structure
 
 _STRAIGHT = 2 / 3  # between the consistent 1/3 and the lumped 1, whose errors are equal and opposite
+_IN_LINE = 0.1  # radians
+_Terms = Iterator[tuple[Array | float, Array]]
+"""Each is a share of the mass, and the two ends' coefficients of the motion that has it."""
 
 
 def lumped_masses(structure: Structure) -> Array:
@@ -21,56 +27,50 @@ def lumped_masses(structure: Structure) -> Array:
 
 
 def mass_rows(structure: Structure) -> list[StrainRows]:
-    """Rows N with M = NᵀN: each member's motion in Legendre's polynomials along it, which a beam has up to the
-    cubic."""
-    fibers, rows, masses = structure.fibers, structure.rows, structure.weights * structure.fibers.lengths
-    stretch = rows["stretch"]
+    """Rows N with M = NᵀN: each member's motion in Legendre's polynomials along it, up to a beam's cubic."""
+    members = structure.fiber_members()
+    masses = structure.weights * structure.fibers.lengths
+    assert structure.section
+    terms = _of_beams(members, structure.section) if members.flexure else _of_bars(structure.fibers)
+    return [StrainRows.on_edges(structure.fibers, masses * weight, *motion) for weight, motion in terms]
 
-    def row(weight: Array | float, coefficients: Array) -> StrainRows:
-        return replace(stretch, coefficients=tuple(coefficients), stiffness=masses * weight)
 
-    def straight(direction: Array) -> tuple[Array, Array]:
-        """The mean and half the difference of the two ends' motions."""
-        return np.array([direction, direction]) / 2, np.array([-direction, direction]) / 2
+def _straight(direction: Array) -> tuple[Array, Array]:
+    """The mean and half the difference of the two ends' motions."""
+    return np.array([direction, direction]) / 2, np.array([-direction, direction]) / 2
 
-    if "sway_y" not in rows:
-        # A bar that swings is straight. Only where another goes on from it in line are they a string, which bends.
-        outward, degrees = (
-            np.zeros(fibers.points.shape),
-            np.bincount(fibers.edges.ravel(), minlength=len(fibers.points)),
-        )
-        np.add.at(outward, fibers.edges, fibers.tangents[:, None] * [[1], [-1]])
-        swinging = np.where(((degrees == 2) & (norm(outward) < 0.1))[fibers.edges].any(axis=1), _STRAIGHT, 1 / 3)
-        ends = [straight(np.broadcast_to(axis, fibers.vectors.shape)) for axis in np.eye(3)]
-        found = [kind for mean, half in ends for kind in (row(1, mean), row(swinging, half))]
-        return [*found, row(_STRAIGHT - swinging, straight(fibers.tangents)[1])]
-    along, section = stretch.coefficients[1], structure.section
-    assert section
-    found = [row(weight, motion) for weight, motion in zip((1, _STRAIGHT), straight(along), strict=True)]
-    turning = [
-        row(weight * (section.inertia_y + section.inertia_z) / section.area, motion)
-        for weight, motion in zip((1, _STRAIGHT), straight(np.roll(along, 3, axis=1)), strict=True)
-    ]
-    is_released, lengths = structure.material.released_ends(fibers), fibers.lengths[:, None]
-    is_whole, side = is_released.sum(axis=1)[:, None] == 0, (is_released @ np.array([-1, 1]))[:, None]
-    for sway, bend, sign, inertia in (
-        (rows["sway_y"], rows["bend_z"], 1, section.inertia_z),
-        (rows["sway_z"], rows["bend_y"], -1, section.inertia_y),
-    ):
-        swayed, turned = np.array(sway.coefficients), np.array(bend.coefficients)
-        bent = np.divide(
-            sway.stiffness * fibers.lengths**2, 12 * bend.stiffness, np.ones(len(masses)), where=bend.stiffness > 0
-        )
-        bow = (sign * lengths * turned * is_whole + 1.5 * side * swayed) / 12
-        wave = swayed * (bent[:, None] * is_whole + np.abs(side) / 4) / 10
-        mean, half = straight(swayed[1] * (np.arange(6) < 3))
-        found += [row(1, mean - bow), row(1 / 3, half + wave), row(1 / 5, bow), row(1 / 7, wave)]
-        if getattr(structure.material, "shear", False):  # a beam that shears has rotary inertia too
-            turning += [
-                row(weight * inertia / section.area * is_whole[:, 0], motion)
-                for weight, motion in zip((1, 1 / 3), straight(turned[1]), strict=True)
-            ]
-    return found + [replace(kind, stiffness=kind.stiffness * is_whole[:, 0]) for kind in turning]
+
+def _of_bars(fibers: Network) -> _Terms:
+    """A bar that swings is straight. Only where another goes on from it in line are they a string, which bends."""
+    outward = np.zeros(fibers.points.shape)
+    np.add.at(outward, fibers.edges, fibers.tangents[:, None] * [[1], [-1]])
+    degrees = np.bincount(fibers.edges.ravel(), minlength=len(fibers.points))
+    is_in_line = (degrees == 2) & (norm(outward) < _IN_LINE)
+    swinging = np.where(is_in_line[fibers.edges].any(axis=1), _STRAIGHT, 1 / 3)
+    for axis in np.eye(3):
+        yield from zip((1, swinging), _straight(np.broadcast_to(axis, fibers.vectors.shape)), strict=True)
+    yield _STRAIGHT - swinging, _straight(fibers.tangents)[1]
+
+
+def _of_beams(members: Members, section: SectionValues) -> _Terms:
+    flexure, lengths = members.flexure, members.network.lengths
+    assert flexure
+    is_whole = flexure.held.all(axis=1)
+    sides = 2 * flexure.pivots[:, None]
+    bent = flexure.bent_shares(lengths)
+    yield from zip((1, _STRAIGHT), _straight(members.coefficients(STRETCH)[1]), strict=True)
+    polar = is_whole * (section.inertia_y + section.inertia_z) / section.area
+    yield from zip((polar, _STRAIGHT * polar), _straight(members.coefficients(TWIST)[1]), strict=True)
+    for plane, (sway, bend) in enumerate(PLANES):
+        swayed, turned = np.array(members.coefficients(sway)), np.array(members.coefficients(bend))
+        levers = is_whole * (-lengths if bend == BEND_Y else lengths)
+        bow = (levers[:, None] * turned + 1.5 * sides * swayed) / 12
+        wave = swayed * ((bent[:, plane] * is_whole)[:, None] + np.abs(sides) / 4) / 10
+        mean, half = _straight(np.pad(members.axes[sway], ((0, 0), (0, 3))))
+        yield from ((1, mean - bow), (1 / 3, half + wave), (1 / 5, bow), (1 / 7, wave))
+        if np.isfinite(flexure.shear).any():  # a beam that shears has rotary inertia too
+            rotary = is_whole * (section.inertia_y if bend == BEND_Y else section.inertia_z) / section.area
+            yield from zip((rotary, rotary / 3), _straight(turned[1]), strict=True)
 
 
 def has_paper_units(structure: Structure) -> bool:

@@ -13,9 +13,11 @@ from fibermech.errors import InputError
 from fibermech.network.graph import HINGES, Network, bond_mask, has_array
 
 from .bonds import Bonds, Contacts
+from .members import Members
 from .properties import Property, by_edge
-from .rows import StrainRows
+from .rows import StrainRows, forces_of, strains_of
 from .sections import Circle, FileSection, Rigidities, Section, SectionValues, local_axes
+from .spans import Spans
 
 TRANSLATIONS = ("ux", "uy", "uz")
 ROTATIONS = ("rx", "ry", "rz")
@@ -64,18 +66,36 @@ class Material(ABC):
     def strain_rows(self, network: Network) -> dict[str, StrainRows]:
         """Each kind of strain, by name."""
 
-    @abstractmethod
     def member_results(
-        self, network: Network, rows: Mapping[str, StrainRows], strains: Mapping[str, Array], line_load: Array
+        self,
+        network: Network,
+        rows: Mapping[str, StrainRows],
+        values: Array | Mapping[str, Array] | None = None,
+        line_load: Array | None = None,
+        *,
+        strains: Mapping[str, Array] | None = None,
     ) -> dict[str, Array]:
-        """Forces and stresses by edge, from the elastic strains, and each edge's mean line load."""
+        """Forces and stresses by edge.
+
+        They come from the `values` and a line load with a row a node; or from the elastic strains by kind, in the
+        same place or as `strains`, and a line load with a row an edge.
+        """
+        if values is None and strains is None:
+            raise TypeError("member_results needs the values or the strains")
+        if isinstance(values, Mapping):
+            strains = values
+        elif values is not None:
+            strains = strains_of(rows, values)
+            line_load = None if line_load is None else line_load[network.edges].mean(axis=1)
+        loads = np.zeros(network.vectors.shape) if line_load is None else line_load
+        return self._fiber_results(network, forces_of(rows, strains or {}), loads)
 
     def bond_rows(self, contacts: Contacts) -> dict[str, StrainRows]:
         """For a model that `takes_bonds`: their strains, each with a name that begins with "bond_"."""
         raise NotImplementedError
 
     def bond_results(self, rows: Mapping[str, StrainRows], strains: Mapping[str, Array]) -> dict[str, Array]:
-        raise NotImplementedError
+        return self._bond_results(forces_of(rows, strains))
 
     def released_ends(self, network: Network) -> Array:
         """For each edge, which of its two ends are hinged."""
@@ -94,6 +114,27 @@ class Material(ABC):
     def section_values(self, network: Network) -> SectionValues | None:
         section = self.section if self.radius is None else Circle(self.radius)
         return None if section is None else section.values(network)
+
+    @abstractmethod
+    def _fiber_results(self, network: Network, forces: Mapping[str, Array], line_load: Array) -> dict[str, Array]:
+        """From the forces by kind of strain, and each edge's mean line load."""
+
+    def _bond_results(self, forces: Mapping[str, Array]) -> dict[str, Array]:
+        raise NotImplementedError
+
+    def _members(self, network: Network) -> Members:
+        """For a model whose strains each belong to one edge."""
+        raise NotImplementedError
+
+    def _bond_members(self, contacts: Contacts) -> Members:
+        raise NotImplementedError
+
+    def _spans(self, network: Network) -> Spans | None:
+        """For a model whose stress varies along an edge."""
+        return None
+
+    def _local_loads(self, network: Network, line_load: Array) -> Array | None:
+        return None
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -126,11 +167,9 @@ class Elastic(Material):
     def active(self) -> tuple[str, ...]:
         return tuple(c for c in self.components if not self.planar or c in ("ux", "uy", "rz"))
 
-    def member_results(
-        self, network: Network, rows: Mapping[str, StrainRows], strains: Mapping[str, Array], line_load: Array
-    ) -> dict[str, Array]:
-        elongation = strains["stretch"]
-        results = {"axial_force": rows["stretch"].stiffness * elongation, "axial_strain": elongation / network.lengths}
+    def _fiber_results(self, network: Network, forces: Mapping[str, Array], line_load: Array) -> dict[str, Array]:
+        tension = forces["stretch"]
+        results = {"axial_force": tension, "axial_strain": tension / self._rigidity(network, "axial", "area")}
         if section := self.section_values(network):
             results["axial_stress"] = results["axial_force"] / section.area
         return results
@@ -138,8 +177,10 @@ class Elastic(Material):
     def _stretch(self, network: Network) -> StrainRows:
         """One row an edge: its elongation, weighted by the axial stiffness EA/l."""
         tangents = np.pad(network.tangents, ((0, 0), (0, len(self.components) - 3)))
-        stiffness = self._rigidity(network, "axial", "area") / network.lengths
-        return StrainRows.on_edges(network, stiffness, start=-tangents, end=tangents)
+        return StrainRows.on_edges(network, self._axial_stiffness(network), start=-tangents, end=tangents)
+
+    def _axial_stiffness(self, network: Network) -> Array:
+        return self._rigidity(network, "axial", "area") / network.lengths
 
     def _rigidity(self, network: Network, name: str, constant: str) -> Array:
         """The rigidity as given under `name`, or E times the section's `constant`."""

@@ -45,9 +45,8 @@ class StrainRows:
             span = slice(start, start + _AT_ONCE)
             values = np.hstack([part[span][:, components[used]] for part in self.coefficients])
             values *= np.sqrt(self.stiffness[span])[:, None]
-            columns = (self.nodes[span].astype(np.int32) * np.int32(len(components)))[:, :, None] + used.astype(
-                np.int32
-            )
+            firsts = self.nodes[span].astype(np.int32) * np.int32(len(components))
+            columns = firsts[:, :, None] + used.astype(np.int32)
             yield values, columns.reshape(values.shape)
 
 
@@ -65,17 +64,24 @@ def strains_of(kinds: Mapping[str, StrainRows], values: Array) -> dict[str, Arra
     return strains
 
 
+def forces_of(kinds: Mapping[str, StrainRows], strains: Mapping[str, Array]) -> dict[str, Array]:
+    return {name: kind.stiffness * strains[name] for name, kind in kinds.items() if name in strains}
+
+
 def stacked(kinds: Sequence[StrainRows], components: Array, node_count: int) -> tuple[Sparse, Array]:
     """B on the chosen components, which are numbered node by node; and which of the kinds' rows it has.
 
     Rows that are all zero are left out. It is filled in place, so that there is never a second copy of it.
     """
     room = sum(len(kind.stiffness) * len(kind.coefficients) * int(kind.involves[components].sum()) for kind in kinds)
-    data, indices, lengths, filled = np.empty(room), np.empty(room, np.int32), [np.zeros(0, np.int8)], 0
+    data, indices = np.empty(room), np.empty(room, np.int32)
+    lengths = [np.zeros(0, np.int8)]
+    filled = 0
     for values, columns in (chunk for kind in kinds for chunk in kind.entries(components)):
         is_used = values != 0
         lengths.append(is_used.sum(axis=1, dtype=np.int8))
-        span = slice(filled, filled := filled + int(lengths[-1].sum()))
+        span = slice(filled, filled + int(lengths[-1].sum()))
+        filled = span.stop
         data[span], indices[span] = values[is_used], columns[is_used]
     for array in (data, indices):
         array.resize(filled, refcheck=False)

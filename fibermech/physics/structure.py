@@ -1,24 +1,26 @@
 """A network made of a material: its fibers, its bonds and its springs to the ground, together."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
-from fibermech._core.arrays import Array, Sparse, ratio
+from fibermech._core.arrays import Array, Sparse
 from fibermech._core.sparse import from_rows
 from fibermech.errors import InputError, located, spelled, unknown
 from fibermech.network.graph import Network, bond_mask, some_edges
 
 from .bonds import Contacts
-from .ground import ground_rows, ground_stiffness
+from .ground import ground_members, ground_stiffness
 from .material import Material
+from .members import Members
 from .properties import by_edge
-from .rows import StrainRows, strains_of
+from .rows import StrainRows, forces_of, strains_of
 from .sections import SectionValues
+from .spans import Spans
+from .strength import Strengths
 from .swelling import free_strains
 
 
@@ -72,11 +74,31 @@ class Structure:
         if self.contacts:
             parts.append((self.material.bond_rows(self.contacts), np.flatnonzero(self.is_bond)))
         if self.is_ground.any():
-            links = some_edges(self.network, self.is_ground)
-            parts.append((ground_rows(links, self.material.components), np.flatnonzero(self.is_ground)))
+            parts.append((self._ground().rows(len(self.material.components)), np.flatnonzero(self.is_ground)))
         return {
             name: replace(kind, owners=edges[kind.owners]) for kinds, edges in parts for name, kind in kinds.items()
         }
+
+    def release_rows(self) -> None:
+        """Free their memory. They are as large as B, and quick to make again."""
+        self.contrast  # noqa: B018  (a build asks for it, and it needs the rows)
+        vars(self).pop("rows", None)
+
+    def parts(self) -> Iterator[tuple[Array, Members]]:
+        """The fibers, the bonds and the springs to the ground, each with the numbers of its edges."""
+        yield np.flatnonzero(self.is_fiber), self.fiber_members()
+        if self.contacts:
+            yield np.flatnonzero(self.is_bond), self.material._bond_members(self.contacts)
+        if self.is_ground.any():
+            yield np.flatnonzero(self.is_ground), self._ground()
+
+    @cached_property
+    def strain_numbers(self) -> dict[str, int]:
+        """Which of an edge's six strains each kind of row is."""
+        return {name: number for _, members in self.parts() for number, name in enumerate(members.names)}
+
+    def fiber_members(self) -> Members:
+        return self.material._members(self.fibers)
 
     @cached_property
     def contrast(self) -> float:
@@ -111,32 +133,20 @@ class Structure:
 
     @property
     def has_strength(self) -> bool:
-        material, bonds = self.material, self.material.bonds or None
-        given = [
-            getattr(material, "strength", None),
-            getattr(bonds, "normal_strength", None),
-            getattr(bonds, "shear_strength", None),
-        ]
-        return any(value is not None for value in given) and any(value is not None for value in self.strengths.values())
+        bonds = self.material.bonds
+        stated = [self.material.strength, *((bonds.normal_strength, bonds.shear_strength) if bonds else ())]
+        return any(value is not None for value in stated) and bool(self.strengths.given)
 
     @cached_property
-    def strengths(self) -> dict[str, Array | None]:
-        """Of the fibers, and of the bonds in "normal" and in "shear". Each is by edge of its own kind."""
-        material, contacts = self.material, self.contacts
-        found = {"fiber": None if material.strength is None else by_edge(self.fibers, "strength", material.strength)}
-        found |= {way: contacts.given(f"{way}_strength", 0.0) if contacts else None for way in ("normal", "shear")}
-        return {
-            way: _scattered(values, material if way == "fiber" else material.bonds) for way, values in found.items()
-        }
+    def strengths(self) -> Strengths:
+        return Strengths.of(self.material, self.fibers, self.contacts)
 
     @cached_property
     def free_strains(self) -> dict[str, Array]:
         """Those of a unit of swelling."""
-        return (
-            free_strains(self.material, self.fibers, self.contacts, self.section, self.rows)
-            if self.material.swells
-            else {}
-        )
+        if not self.material.swells:
+            return {}
+        return free_strains(self.material, self.fibers, self.contacts, self.section, self.rows)
 
     def swollen(self, swelling: Array) -> dict[str, Array]:
         """The free strains of a swelling at the nodes."""
@@ -147,9 +157,8 @@ class Structure:
         parts = []
         for name, kind in self.rows.items():
             shares = np.sqrt(kind.stiffness) * self.free_strains.get(name, 0.0) / kind.nodes.shape[1]
-            parts.append(
-                from_rows(np.broadcast_to(shares[:, None], kind.nodes.shape), kind.nodes, len(self.network.points))
-            )
+            by_node = np.broadcast_to(shares[:, None], kind.nodes.shape)
+            parts.append(from_rows(by_node, kind.nodes, len(self.network.points)))
         return sp.vstack(parts, format="csr")
 
     @property
@@ -174,45 +183,54 @@ class Structure:
         for name, kind in self.rows.items():
             share = kind.stiffness * strains[name] ** 2 / (2 * kind.owners.shape[1])
             energy += np.bincount(kind.owners.ravel(), np.repeat(share, kind.owners.shape[1]), len(energy))
-        on_fibers = self.material.member_results(self.fibers, self.rows, strains, line_load)
-        on_bonds = self.material.bond_results(self.rows, strains) if self.contacts else {}
-        forces = {name: self._whole(on_fibers.get(name, 0), on_bonds.get(name, 0)) for name in on_fibers | on_bonds}
-        if not self.section:
-            return {"energy": energy, **forces}
-        # A bond is drawn half as thick as the fibers are.
-        return {
-            "radius": self._whole(self.section.radius, np.median(self.section.radius) / 2),
-            "energy": energy,
-            **forces,
-        }
+        forces = forces_of(self.rows, strains)
+        return self.edge_results(energy, self.material._fiber_results(self.fibers, forces, line_load), forces)
 
-    def stresses(self, members: Mapping[str, Array]) -> Array:
-        """What a fiber's strength is compared with, by edge of `fibers`."""
-        if "flux" in members:
-            return np.abs(members["flux"][self.is_fiber]) / (self.section.area if self.section else 1.0)
-        return np.abs(members.get("peak_stress", members["axial_stress"])[self.is_fiber])
+    def edge_results(
+        self, energy: Array, on_fibers: Mapping[str, Array], forces: Mapping[str, Array]
+    ) -> dict[str, Array]:
+        """The `members`, from the fibers' results and the forces of the bonds' springs."""
+        on_bonds = self.material._bond_results(forces) if self.contacts else {}
+        results = {"energy": energy}
+        for name in {**on_fibers, **on_bonds}:
+            results[name] = self._whole(on_fibers.get(name, 0), on_bonds.get(name, 0))
+        if not self.section:
+            return results
+        # A bond is drawn half as thick as the fibers are.
+        return {"radius": self._whole(self.section.radius, np.median(self.section.radius) / 2)} | results
 
     def usage(self, members: Mapping[str, Array]) -> Array:
         """The share of its strength that each edge uses, from its `members` results."""
-        strengths, on_fibers, on_bonds = self.strengths, np.zeros(1), np.zeros(1)
-        if strengths["fiber"] is not None:
-            on_fibers = self.stresses(members) / strengths["fiber"]
-        for way in ("normal", "shear"):
-            if (strength := strengths[way]) is not None:
-                force = np.abs(members["flux"]) if "flux" in members else members[f"bond_{way}_force"]
-                on_bonds = np.maximum(on_bonds, ratio(force[self.is_bond], strength))
-        return self._whole(on_fibers, on_bonds)
+        stresses = None
+        if "peak_stress" in members:
+            stresses = members["peak_stress"][self.is_fiber]
+        elif self.strengths.fiber is not None:
+            stresses = self._even_stresses(members["flux" if "flux" in members else "axial_force"][self.is_fiber])
+        on_bonds = {name: values[self.is_bond] for name, values in members.items()}
+        return self._whole(*self.strengths.usage(stresses, on_bonds))
+
+    def usage_under(self, forces: Mapping[str, Array], line_load: Array) -> Array:
+        """The same with no other result, from the forces by kind of strain. Kinds that are left out have none."""
+        stresses = None
+        if self.strengths.fiber is not None and self._spans:
+            stresses = self._spans.peak_stresses(forces, self.material._local_loads(self.fibers, line_load))
+        elif self.strengths.fiber is not None:
+            stresses = self._even_stresses(forces.get("drop", forces.get("stretch", np.zeros(1))))
+        on_bonds = self.material._bond_results(forces) if self.contacts else {}
+        return self._whole(*self.strengths.usage(stresses, on_bonds))
+
+    @cached_property
+    def _spans(self) -> Spans | None:
+        return self.material._spans(self.fibers)
+
+    def _even_stresses(self, forces: Array) -> Array:
+        return np.abs(forces) / (self.section.area if self.section else 1.0)
+
+    def _ground(self) -> Members:
+        return ground_members(some_edges(self.network, self.is_ground), self.material.components)
 
     def _whole(self, on_fibers: Array | float, on_bonds: Array | float = 0.0) -> Array:
         values = np.zeros(len(self.is_bond))
-        values[self.is_fiber], values[self.is_bond] = on_fibers, on_bonds
+        values[self.is_fiber] = on_fibers
+        values[self.is_bond] = on_bonds
         return values
-
-
-def _scattered(strengths: Array | None, owner: Any) -> Array | None:
-    if strengths is None or owner.weibull_modulus is None:
-        return strengths
-    if isinstance(owner.weibull_modulus, str) or not owner.weibull_modulus > 0 or owner.seed < 0 or owner.seed % 1:
-        raise InputError("a weibull_modulus must be a positive number, and its seed a whole one, zero or more.")
-    draws = np.random.default_rng([int(owner.seed), isinstance(owner, Material)])
-    return strengths * draws.weibull(owner.weibull_modulus, len(strengths))

@@ -1,13 +1,15 @@
 """What a solver hands back for a batch of cases. A `Result` is a view of one case of it."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 
 import numpy as np
 
 from fibermech._core.arrays import Array, by_columns, ratio
 from fibermech.errors import InputError
+
+from .ties import CellState
 
 
 @dataclass(frozen=True)
@@ -63,6 +65,17 @@ class FineFields:
 
 
 @dataclass(frozen=True)
+class Deformation:
+    """A state whose members' results do not follow from its field by linear theory."""
+
+    members: Callable[[], dict[str, Array]]
+    is_large: bool = False
+    bows: Callable[[], Array] | None = None
+    """How each edge bends between its ends, as `network/bows.py` has it."""
+    cell: CellState | None = None
+
+
+@dataclass(frozen=True)
 class Answers:
     """What a solver found for several cases, with a row a case."""
 
@@ -72,8 +85,25 @@ class Answers:
     probes: Array
     fields: list[tuple[FineFields, int]]
     iterations: Array | None = None
-    strains: list[dict[str, Array]] | None = None
-    """The elastic strains, where they are not those of linear theory."""
+    deformation: Deformation | None = None
+    """Only where there is one case."""
+
+    @classmethod
+    def of_one(
+        cls,
+        values: Array,
+        sampled: list[int],
+        energy: float,
+        resultants: Array,
+        error: float,
+        deformation: Deformation,
+        iterations: int | None = None,
+    ) -> "Answers":
+        """From one field, with its relative error."""
+        errors = Errors(np.array([[error]]), np.ones((1, 1)))
+        fields = FineFields(partial(np.expand_dims, values, 0), partial(replace, errors), "")
+        counts = None if iterations is None else np.array([iterations])
+        return cls(np.array([energy]), resultants[None], values[None, sampled], [(fields, 0)], counts, deformation)
 
     @classmethod
     def of_parts(

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from numbers import Real
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -37,6 +37,11 @@ class LoadCase:
         A change of moisture or temperature, which the material's `expansion` turns into a free strain.
     gravity
         An acceleration, as x, y and z. It needs a `density`.
+    history
+        Factors on the case, which are visited in turn from 0. The result is that of the last.
+    strain
+        On a periodic cell: the mean displacement gradient, in which "xy" is dux/dy. A component that is left out has
+        no stress.
 
     Examples
     --------
@@ -53,6 +58,8 @@ class LoadCase:
     name: str = ""
     time: float | None = None
     """Its place in a series of results."""
+    history: Sequence[float] | None = None
+    strain: Mapping[str, float] | None = None
 
 
 @dataclass(frozen=True)
@@ -68,6 +75,13 @@ class Loading:
     gravity: dict[int, float] = field(default_factory=dict)
     turns: dict[str, Array] = field(default_factory=dict)
     """The rotation vectors of the supports that move as bodies. `prescribed` has their motion to first order."""
+    history: tuple[float, ...] = ()
+    strain: dict[tuple[int, int], float] = field(default_factory=dict)
+    """A periodic cell's. Here a zero counts."""
+
+    @property
+    def has_loads(self) -> bool:
+        return bool(self.line or self.forces or self.pressure or self.gravity)
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,16 +111,20 @@ def added(first: float | Field, second: float | Field) -> float | Field:
 
 
 def scaled(loading: Loading, factor: float) -> Loading:
-    """The same case with its loads along the fibers times a factor."""
+    """The whole case times a factor, with no history."""
 
-    def times(value: float | Field) -> float | Field:
+    def times(value: Any) -> Any:
+        if isinstance(value, Affine):
+            return Affine(factor * value.value, factor * value.gradient, value.origin)
         return (lambda points: factor * sample(value, points)) if callable(value) else factor * value
 
-    line, gravity = (
-        {axis: times(value) for axis, value in loading.line.items()},
-        {a: factor * g for a, g in loading.gravity.items()},
-    )
-    return replace(loading, line=line, gravity=gravity)
+    tables = ("prescribed", "line", "forces", "gravity", "turns", "strain")
+    found: dict[str, Any] = {name: {key: times(v) for key, v in getattr(loading, name).items()} for name in tables}
+    return replace(loading, pressure=times(loading.pressure), swelling=times(loading.swelling), history=(), **found)
+
+
+def at_end(loading: Loading) -> Loading:
+    return scaled(loading, loading.history[-1]) if loading.history else loading
 
 
 def parsed(value: Value) -> float | Field:

@@ -16,7 +16,20 @@ from .cases import Affine, Field, LoadCase, Loading, added, number, parsed, samp
 from .problem import Problem
 
 _BODY = TRANSLATIONS + ROTATIONS
+_LONGEST_HISTORY = 10_000
 _USE_BEAMS = 'Use model = "beam".'
+
+
+def _history(case: LoadCase) -> tuple[float, ...]:
+    if case.history is None:
+        return ()
+    with located("history"):
+        if not isinstance(case.history, Sequence | np.ndarray) or isinstance(case.history, str):
+            raise InputError("needs a list of factors, such as [1, 0, 1.5].")
+        factors = tuple(map(number, case.history))
+        if not any(factors) or len(factors) > _LONGEST_HISTORY:
+            raise InputError(f"needs from 1 to {_LONGEST_HISTORY} factors that are not all zero, such as [1, 0, 1.5].")
+    return factors
 
 
 class CaseChecker:
@@ -67,14 +80,22 @@ class CaseChecker:
             forces |= {(place, component): total for component, total in entries if total}
         entries = self._entries("line_load", case.line_load, self._loads[:3], parsed)
         line = {component: value for component, value in entries if value != 0}
-        turns = {
-            name: np.array([number(values.get(way, 0.0)) for way in ROTATIONS]) for name, values in case.move.items()
-        }
-        loads = (number(case.pressure), self._swelling(case), self._gravity(case))
+        turns = {name: np.array([number(move.get(way, 0.0)) for way in ROTATIONS]) for name, move in case.move.items()}
         loading = Loading(
-            case.name, prescribed, line, forces, *loads, {name: turn for name, turn in turns.items() if turn.any()}
+            case.name,
+            prescribed,
+            line,
+            forces,
+            number(case.pressure),
+            self._swelling(case),
+            self._gravity(case),
+            {name: turn for name, turn in turns.items() if turn.any()},
+            _history(case),
+            self._strain(case),
         )
-        if problem.is_free and (prescribed or line or forces or loading.pressure or loading.gravity):
+        if problem.ties and loading.has_loads:
+            raise InputError("a periodic cell has no support to bear a load. It takes only a strain and a swelling.")
+        if problem.is_free and (prescribed or loading.has_loads):
             raise InputError("the network has no support, so it can only swell. Add one to load it.")
 
         loaded = {*line, *loading.gravity, *(component for _, component in forces), *self._pressed(loading.pressure)}
@@ -84,6 +105,29 @@ class CaseChecker:
             self._warn_of_lateral_load(loaded, {component for _, component in prescribed})
         self._check_overlaps(loading)
         return loading
+
+    def _strain(self, case: LoadCase) -> dict[tuple[int, int], float]:
+        ties = self._problem.ties
+        if case.strain is None:
+            return {}
+        if not ties:
+            raise InputError(
+                "has a strain, which is for a periodic cell with no supports. Give the network its period, and remove "
+                "the supports; or move them with prescribe."
+            )
+        if len(self._motions) == 1:
+            raise InputError("a strain has no meaning for conduction. `homogenize` gives a cell's conductivity.")
+        pairs = list(ties.names.values())
+        strain = {pairs[n]: value for n, value in self._entries("strain", case.strain, list(ties.names), number)}
+        for name, (i, j) in ties.names.items():
+            if strain.get((i, j)) and not {self._motions[i], self._motions[j]} <= set(self._problem.material.active):
+                raise self._no_stiffness("uz")
+            if strain.get((i, j)) and (j, i) not in strain:
+                warn(
+                    f"strain.{name} is given and {name[::-1]} is left free, so the cell turns and is not sheared. "
+                    f"For a simple shear, add {name[::-1]} = 0."
+                )
+        return strain
 
     def _swelling(self, case: LoadCase) -> float | Field:
         if not isinstance(case.swelling, str) and case.swelling == 0:

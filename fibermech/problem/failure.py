@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from fibermech._core.arrays import Array
+from fibermech.network.graph import middles
 from fibermech.physics.structure import Structure
 
 _LISTED = 10
@@ -16,6 +17,7 @@ def most_loaded(structure: Structure, members: Mapping[str, Array]) -> dict[str,
     network, usage = structure.network, structure.usage(members)
     order = np.argsort(-usage, kind="stable")[: np.count_nonzero(usage)]
     fibers, bonds = order[structure.is_fiber[order]], order[structure.is_bond[order]]
+    places = middles(network)
     labels = network.edge_data.get("fiber")
     if labels is not None and labels.ndim == 1:
         fibers = fibers[np.sort(np.unique(labels[fibers], return_index=True)[1])]
@@ -32,7 +34,7 @@ def most_loaded(structure: Structure, members: Mapping[str, Array]) -> dict[str,
         return found | {
             "edge": edge,
             "source_ids": network.source_ids[network.edges[edge]].tolist(),
-            "position": network.points[network.edges[edge]].mean(axis=0).tolist(),
+            "position": places[edge].tolist(),
             "kind": "bond" if structure.is_bond[edge] else "fiber",
         }
 

@@ -21,10 +21,14 @@ class Loads:
     structure: Structure
     places: Mapping[str, Array]
     """The nodes of everything that can take a force."""
+    saved_areas: Array | None = None
+    """Those that a saved model was built with."""
 
     @cached_property
     def areas(self) -> Array:
         """The area that a pressure acts on at each node."""
+        if self.saved_areas is not None:
+            return self.saved_areas
         areas = tributary_areas(self.structure.network)
         bases, nodes = self.structure.network.edges[self.structure.is_ground].T
         np.add.at(areas, nodes, areas[bases])
@@ -64,15 +68,20 @@ class Loads:
 
     def on_fibers(self, loading: Loading) -> Array:
         """Each fiber's mean load per length, with a column an axis."""
+        if not loading.line and not loading.gravity:
+            return np.zeros(self.structure.fibers.vectors.shape)
+        return self.at_fiber_ends(loading).mean(axis=1)
+
+    def at_fiber_ends(self, loading: Loading) -> Array:
+        """The load per length, by fiber, end and axis."""
         fibers = self.structure.fibers
-        values = np.zeros((len(fibers.edges), 3))
+        values = np.zeros((len(fibers.edges), 2, 3))
         for axis, value in loading.line.items():
-            values[:, axis] = sample(value, fibers.points)[fibers.edges].mean(axis=1)
+            values[:, :, axis] = sample(value, fibers.points)[fibers.edges]
         for axis, acceleration in loading.gravity.items():
-            values[:, axis] += acceleration * self.structure.weights
+            values[:, :, axis] += acceleration * self.structure.weights[:, None]
         return values
 
-    def elastic_strains(self, loading: Loading, values: Array) -> dict[str, Array]:
-        strains = self.structure.strains(values)
-        free = self.structure.swollen(self.swelling(loading)) if loading.swelling != 0 else {}
-        return {name: strain - free.get(name, 0.0) for name, strain in strains.items()}
+    def free_strains(self, loading: Loading) -> dict[str, Array]:
+        """For the kinds of strain that have any."""
+        return self.structure.swollen(self.swelling(loading)) if loading.swelling != 0 else {}

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from itertools import combinations
-from typing import Any, Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from fibermech._core.arrays import Array, norm, point_text
 from fibermech._core.progress import counted, log
 from fibermech.errors import InputError, unknown, warn
 from fibermech.network.graph import BOND, BOND_DIRECTION, Network, bond_mask
+from fibermech.network.periodic import spanning
 from fibermech.network.regions import Region
 from fibermech.physics.material import Material, with_named_arrays, with_stated_joints
 from fibermech.physics.properties import by_edge
@@ -18,12 +19,25 @@ from fibermech.physics.rows import StrainRows
 from fibermech.physics.structure import Structure
 
 from .assembly import assembled, coupled_groups
+from .cases import Loading
 from .loads import Loads
 from .subsystem import Subsystem
 from .supports import Support, anchors, fixed_components, holders_of, nodes_of, on_springs
+from .ties import Ties
 from .validity import Validity, warn_of_scale, watched_nodes
 
 _LARGE = 500_000  # unknowns
+
+
+class Saved(NamedTuple):
+    """What a model's basis was built on. It is read and not found again, so that it cannot drift between releases."""
+
+    groups: list[Array] | None = None
+    watched: list[int] | None = None
+    areas: Array | None = None
+
+
+_NOTHING_SAVED = Saved()
 
 
 class Problem:
@@ -40,6 +54,9 @@ class Problem:
         Named points. Each result reports the values at the nearest node.
     keep
         "supported" for every piece that a support holds, or "largest".
+    period
+        The sides of a periodic cell, whose opposite faces are then tied. It has no supports, and its cases give a
+        `strain`.
 
     Examples
     --------
@@ -48,6 +65,10 @@ class Problem:
     >>> Problem(fm.lattice("square", 0.25), fm.Beam(youngs_modulus=1.0, radius=0.01), ends)
     Problem(beam, 25 nodes, supports left, right)
     """
+
+    ties: Ties | None = None
+    """Those of a periodic cell."""
+    _saved = _NOTHING_SAVED
 
     def __init__(
         self,
@@ -58,19 +79,42 @@ class Problem:
         regions: Mapping[str, Region] | None = None,
         probes: Mapping[str, Sequence[float]] | None = None,
         keep: Literal["supported", "largest"] = "supported",
+        period: Sequence[float] | None = None,
     ) -> None:
         if keep not in ("supported", "largest"):
             raise unknown("choice for keep", keep, ["supported", "largest"])
-        self.is_free = not supports
+        self.is_free = not supports and period is None
         """Whether it has no support, and may only swell. It is held by `anchors`, which carry nothing."""
         if self.is_free and not material.swells:
             raise InputError("there is no support, so nothing holds the network. Add one, such as face xmin.")
+        if supports and period is not None:
+            raise InputError("a periodic cell takes no supports: its cases give a strain. Remove them, or the period.")
         whole, self.material = with_named_arrays(network, with_stated_joints(network, material))
+        if period is not None:
+            self.ties = Ties.of(whole, self.material, period)
+            whole = self.ties.cell
         if not Structure(whole, self.material).fibers.lengths.all():
             raise InputError("the network has edges of no length. Pass it through fibermech.clean first.")
         if material.bonds is None and self.material.bonds is not None:
             _report_bonds(whole, self.material)
-        whole = whole.with_edges(np.ones(len(whole.edges), bool))
+
+        self.supports: dict[str, Support] = {}
+        self.regions: dict[str, Array] = {}
+        if self.ties:
+            self.network = spanning(whole, self.ties.period)
+        else:
+            self._support(whole.with_edges(np.ones(len(whole.edges), bool)), supports, regions or {}, keep)
+        self.probes = {name: self._nearest(name, point) for name, point in (probes or {}).items()}
+        if self.material.density is not None:
+            by_edge(self.structure.fibers, "density", self.material.density)
+        self.structure.strengths, self.structure.free_strains, self.strain_rows  # noqa: B018  (refuses a bad property now)
+        if not self.ties:  # a cell may be a single short member
+            warn_of_scale(self.structure)
+
+    def _support(
+        self, whole: Network, supports: Mapping[str, Region], regions: Mapping[str, Region], keep: str
+    ) -> None:
+        """Keep the pieces that are held, and find the supports' and the regions' nodes on them."""
         keep = "largest" if self.is_free else keep
         gripped = whole.largest_piece() if keep == "largest" else whole
         anchored = anchors(gripped, self.material) if self.is_free else {}
@@ -85,8 +129,7 @@ class Problem:
             name: Support(renumbered[held[name]], fixed_components(self.material, name, region))
             for name, region in supports.items()
         }
-        self.regions: dict[str, Array] = {}
-        for name, region in (regions or {}).items():
+        for name, region in regions.items():
             nodes = nodes_of(f'region "{name}"', region, gripped)
             if name in supports or not kept[nodes].any():
                 reason = "has the name of a support" if name in supports else "lies on pieces that no support holds"
@@ -97,15 +140,10 @@ class Problem:
             self.network, self.supports[name] = on_springs(
                 self.network, self.material, name, supports[name], self.supports[name]
             )
-        self.probes = {name: self._nearest(name, point) for name, point in (probes or {}).items()}
-        if self.material.density is not None:
-            by_edge(self.structure.fibers, "density", self.material.density)
-        self.structure.strengths, self.structure.free_strains, self.strain_rows  # noqa: B018  (refuses a bad property now)
-        warn_of_scale(self.structure)
 
     def __repr__(self) -> str:
-        supports = ", ".join(self.supports)
-        return f"Problem({self.material.model}, {len(self.network.points)} nodes, supports {supports})"
+        held = "periodic" if self.ties else f"supports {', '.join(self.supports)}"
+        return f"Problem({self.material.model}, {len(self.network.points)} nodes, {held})"
 
     @property
     def fine_dofs(self) -> int:
@@ -123,6 +161,8 @@ class Problem:
     @cached_property
     def groups(self) -> list[Array]:
         """The sets of components that are coupled to each other. One with no stiffness is in none."""
+        if self._saved.groups is not None:
+            return self._saved.groups
         return coupled_groups(self.structure, holders_of(self.structure, self.supports))
 
     @cached_property
@@ -130,12 +170,13 @@ class Problem:
         holders = holders_of(self.structure, self.supports)
         systems = [assembled(self.structure, group, holders)[0] for group in self.groups]
         if self.fine_dofs > _LARGE:
-            self.structure.contrast  # noqa: B018  (a build asks for it, and it needs the rows)
-            vars(self.structure).pop("rows")  # they are as large as B, and quick to make again for the results
+            self.structure.release_rows()
         return systems
 
     @cached_property
     def watched(self) -> list[int]:
+        if self._saved.watched is not None:
+            return self._saved.watched
         return watched_nodes(self.structure, self.supports)
 
     @property
@@ -149,7 +190,7 @@ class Problem:
 
     @cached_property
     def loads(self) -> Loads:
-        return Loads(self.structure, self.places)
+        return Loads(self.structure, self.places, self._saved.areas)
 
     @property
     def areas(self) -> Array:
@@ -187,11 +228,41 @@ class Problem:
         return int(distances.argmin())
 
 
-def restored_problem(**state: Any) -> Problem:
-    """A problem from a model file, with no work on its network."""
+def restored_problem(
+    network: Network,
+    material: Material,
+    supports: dict[str, Support],
+    regions: dict[str, Array],
+    probes: dict[str, int],
+    is_free: bool,
+    saved: Saved = _NOTHING_SAVED,
+) -> Problem:
+    """A problem whose nodes have all been found, with no work on its network."""
     problem = Problem.__new__(Problem)
-    vars(problem).update(state)
+    problem.network = network
+    problem.material = material
+    problem.supports = supports
+    problem.regions = regions
+    problem.probes = probes
+    problem.is_free = is_free
+    problem._saved = saved  # noqa: SLF001
     return problem
+
+
+def elastic_strains(problem: Problem, loading: Loading, values: Array) -> dict[str, Array]:
+    """By linear theory. A periodic cell's field has its ties as its last rows."""
+    structure = problem.structure
+    strains = problem.ties.strains(structure, values) if problem.ties else structure.strains(values)
+    free = problem.loads.free_strains(loading)
+    return {name: strain - free[name] if name in free else strain for name, strain in strains.items()}
+
+
+def refuse_cell(problem: Problem, work: str) -> None:
+    if problem.ties:
+        raise InputError(
+            f"{work} cannot be combined with a periodic cell's ties. Give the cell supports in place of a strain, "
+            "which makes a specimen of it."
+        )
 
 
 def _report_bonds(network: Network, material: Material) -> None:

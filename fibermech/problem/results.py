@@ -6,18 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from fibermech._core.arrays import Array
+from fibermech._core.arrays import Array, dot
 from fibermech._core.files import PathLike
 from fibermech.errors import InputError, warn
-from fibermech.network.graph import GROUND, Network
+from fibermech.network.bows import BOW
+from fibermech.network.graph import GROUND, SHIFT, Network
 from fibermech.physics.material import LOAD_OF
 
 from .answers import Answers
 from .cases import Loading
 from .failure import most_loaded
-from .problem import Problem
+from .problem import Problem, elastic_strains
 from .subsystem import less_rigid_motion, rigid_motions
 from .supports import with_supports
+from .ties import CellState, unwrapped
 
 _DOUBTFUL = 0.1
 
@@ -43,7 +45,7 @@ class Result:
         self.iterations = None if answers.iterations is None else int(answers.iterations[row])
         """The steps of conjugate gradients, where a tolerance was asked for."""
         self._loading, self._refine = loading, refine
-        self._strains = answers.strains[row] if answers.strains else None
+        self._deformation = answers.deformation
         self._is_checked = True  # until it is given to a user
         self._resultants, self._probes = answers.resultants[row], answers.probes[row]
         self._fields, self._column = answers.fields[row]
@@ -74,11 +76,22 @@ class Result:
         rows = zip(self.problem.probes, values.tolist(), strict=True)
         return {probe: dict(zip(names, row, strict=True)) for probe, row in rows}
 
+    @property
+    def stress(self) -> dict[str, float]:
+        """A periodic cell's mean nominal stress, per width for a sheet. "xy" is along x, on a face across y."""
+        return self._of_cell("stress")
+
+    @property
+    def strain(self) -> dict[str, float]:
+        """A periodic cell's mean displacement gradient, with the components that the case left free."""
+        return self._of_cell("strain")
+
     @cached_property
     def values(self) -> Array:
         """Every component, with a row a node. A network with no support neither moves nor turns as a whole."""
         values = self._fields.values[self._column]
-        return less_rigid_motion(self.problem.network, values) if self.problem.is_free and not self._strains else values
+        is_anchored = self.problem.is_free and not self._deformation
+        return less_rigid_motion(self.problem.network, values) if is_anchored else values
 
     @property
     def displacement(self) -> Array:
@@ -102,7 +115,9 @@ class Result:
         """The energy, forces and stresses of every edge, by their names in a result file."""
         problem = self.problem
         self._check_members()
-        strains = self._strains or problem.loads.elastic_strains(self._loading, self.values)
+        if self._deformation:
+            return self._deformation.members()
+        strains = elastic_strains(problem, self._loading, self.values)
         return problem.structure.members(strains, problem.loads.on_fibers(self._loading))
 
     @cached_property
@@ -126,7 +141,7 @@ class Result:
         """
         candidates = [entries[0] for entries in self._most_loaded.values() if entries]
         first = min(candidates, key=lambda entry: entry["load_factor"], default=None)
-        if first and self._strains and abs(first["load_factor"] - 1) > 0.03:
+        if first and self._deformation and self._deformation.is_large and abs(first["load_factor"] - 1) > 0.03:
             warn(
                 f"the failure's load factor, {first['load_factor']:.3g}, holds only if stresses grow in "
                 f"proportion to the load, and in a nonlinear case they do not. Solve again at other loads, "
@@ -144,6 +159,8 @@ class Result:
     def summary(self, fields: bool = True) -> dict[str, Any]:
         """This case's entry in `summary.json`. Without `fields`, only what costs no fine work."""
         entry: dict[str, Any] = {"energy": self.energy, "reactions": self.reactions, "probes": self.probes}
+        if self.problem.ties:
+            entry |= {"strain": self.strain, "stress": self.stress}
         if self._loading.pressure:
             entry["pressure_area"] = float(self.problem.areas.sum())
         if moments := self.moments:
@@ -167,12 +184,21 @@ class Result:
     def _check_members(self) -> None:
         if not self._is_checked and not self._is_conduction:
             self._is_checked = True
-            structure, free = self.problem.structure, np.zeros(1)
-            if self._loading.swelling != 0:
-                free = (
-                    structure.swollen(self.problem.loads.swelling(self._loading))["stretch"] / structure.fibers.lengths
-                )
-            self.problem.validity.warn_of_buckling(self.name, self.displacement, free)
+            self.problem.validity.warn_of_buckling(self.name, self._axial_strains())
+
+    def _axial_strains(self) -> Array:
+        """By fiber, and far quicker than all the `members`."""
+        structure, fibers = self.problem.structure, self.problem.structure.fibers
+        if self._deformation:
+            return self.members["axial_strain"][structure.is_fiber]
+        starts, ends = (self.displacement.take(nodes, axis=0) for nodes in fibers.edges.T)
+        free = self.problem.loads.free_strains(self._loading).get("stretch", 0.0)
+        return (dot(ends - starts, fibers.tangents) - free) / fibers.lengths
+
+    def _of_cell(self, name: str) -> dict[str, float]:
+        if not self.problem.ties or not self._deformation:
+            raise AttributeError(f"only a periodic cell's result has a mean {name}")
+        return self.problem.ties.by_name(getattr(self._deformation.cell, name))
 
     @property
     def _is_conduction(self) -> bool:
@@ -206,11 +232,18 @@ def _named(values: Array) -> dict[str, Array]:
     return {"displacement": values[:, :3]} | ({"rotation": values[:, 3:]} if values.shape[1] > 3 else {})
 
 
-def result_network(result: Result) -> Network:
-    return field_network(result.problem, result.values, result.members)
+def result_network(result: Result, more: Mapping[str, Array] | None = None) -> Network:
+    """With `more` arrays on its edges."""
+    deformation = result._deformation  # noqa: SLF001
+    members = {**result.members, **(more or {})}
+    if deformation and deformation.bows:
+        members[BOW] = deformation.bows()
+    return field_network(result.problem, result.values, members, deformation.cell if deformation else None)
 
 
-def field_network(problem: Problem, values: Array, members: Mapping[str, Array]) -> Network:
+def field_network(
+    problem: Problem, values: Array, members: Mapping[str, Array], cell: CellState | None = None
+) -> Network:
     """The undeformed network with a field and its members' arrays, and those of its own that have other names."""
     network = with_supports(problem.network, {} if problem.is_free else problem.supports)
     labels = {"source_id": network.source_ids, "support": network.point_data["support"]}
@@ -222,4 +255,5 @@ def field_network(problem: Problem, values: Array, members: Mapping[str, Array])
             for k, array in given.items()
             if k.casefold() not in taken and not k.startswith(("material.", f"{GROUND}_"))
         }
-    return Network(network.points, network.edges, on_points, on_edges)
+    field = Network(network.points, network.edges, on_points, on_edges)
+    return unwrapped(field, network.edge_data[SHIFT], cell.strain) if cell else field

@@ -5,9 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from fibermech._core.arrays import Array, dot, point_text
+from fibermech._core.arrays import Array, point_text
 from fibermech._core.sparse import components
 from fibermech.errors import warn
+from fibermech.network.graph import middles
 from fibermech.network.grid import Grid
 from fibermech.physics.structure import Structure
 
@@ -76,19 +77,20 @@ class Validity:
                     f"{_NONLINEAR}"
                 )
 
-    def warn_of_buckling(self, name: str, displacement: Array, free_strain: Array | float = 0.0) -> None:
+    def warn_of_buckling(self, name: str, strains: Array) -> bool:
+        """From each fiber's elastic axial strain. Gives whether it warned."""
         if (critical := self._critical_strains) is None:
-            return
+            return False
         fibers = self._structure.fibers
-        starts, ends = (displacement.take(nodes, axis=0) for nodes in fibers.edges.T)
-        usage = (dot(starts - ends, fibers.tangents) / fibers.lengths + free_strain) / critical
+        usage = -strains / critical
         if usage.max() > 1:
-            where = point_text(fibers.points[fibers.edges[usage.argmax()]].mean(axis=0))
+            where = point_text(middles(fibers)[usage.argmax()])
             warn(
                 f"{_label([name], np.ones(1, bool))}{(usage > 1).sum()} edges are pushed past their members' own "
                 f"buckling load, the one at {where} by {usage.max():.3g} times. `fibermech buckle` finds the load "
                 f"that they bear."
             )
+        return bool(usage.max() > 1)
 
     @cached_property
     def _span(self) -> tuple[Array, float] | None:
@@ -137,4 +139,5 @@ class Validity:
 
 def _label(names: Sequence[str], which: Array) -> str:
     name, others = names[int(which.argmax())], int(which.sum()) - 1
-    return f'case "{name}"{f" and {others} more" * bool(others)}: ' if name else ""
+    more = f" and {others} more" if others else ""
+    return f'case "{name}"{more}: ' if name else ""

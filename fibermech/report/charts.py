@@ -6,9 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from fibermech._core.arrays import Array
+
 from .figures import literal, new_figure, save_figure
 
 _MOST_CASES = 6
+_FEW_POINTS = 60  # a curve with fewer shows each
+_MANY_TIMES = 20
 
 
 def plot_convergence(study: Mapping[str, Any], path: Path) -> None:
@@ -68,13 +72,32 @@ def plot_scatter(sizes: Sequence[Mapping[str, Any]], runs: Sequence[Mapping[str,
     save_figure(figure, path, dpi=100)
 
 
-def plot_curve(curve: Mapping[str, Sequence[float]], title: str, path: Path) -> None:
-    """A force over a displacement, as a testing machine draws it."""
-    figure = new_figure(6.5, 4.2)
-    axes = figure.add_subplot(xlabel="displacement", ylabel="force", title=literal(title))
-    axes.plot(
-        curve["displacement"], curve["force"], "o-" if len(curve["force"]) < 60 else "-", color="#31506f", markersize=4
-    )
-    axes.set(xlim=(0, None), ylim=(0, None))
-    axes.grid(alpha=0.3)
+def plot_curve(curve: Mapping[str, Array], title: str, path: Path) -> None:
+    """A force over a displacement, as a testing machine draws it; or a periodic cell's stress over its strain."""
+    along, up = ("strain", "stress") if "stress" in curve else ("displacement", "force")
+    figure, axes = _curve_over(curve, along, up, title)
+    if (jumps := np.flatnonzero(curve["jump"])).size:
+        axes.plot(curve[along][jumps], curve[up][jumps], "v", color="#d1242f", markersize=6, label="after a jump")
+        axes.legend()
     save_figure(figure, path, dpi=100)
+
+
+def plot_modulus(curve: Mapping[str, Array], title: str, path: Path) -> None:
+    """A periodic cell's tangent modulus over its strain. A network that stiffens much gets a logarithmic scale."""
+    figure, axes = _curve_over(curve, "strain", "tangent_modulus", title)
+    moduli = curve["tangent_modulus"]
+    if moduli.min() > 0 and moduli.max() > _MANY_TIMES * moduli.min():
+        axes.set(yscale="log", ylim=(moduli.min() / 1.5, moduli.max() * 1.5))
+    save_figure(figure, path, dpi=100)
+
+
+def _curve_over(curve: Mapping[str, Array], along: str, up: str, title: str) -> tuple[Any, Any]:
+    figure = new_figure(6.5, 4.2)
+    axes = figure.add_subplot(xlabel=along, ylabel=up.replace("_", " "), title=literal(title))
+    axes.plot(curve[along], curve[up], "o-" if len(curve[up]) < _FEW_POINTS else "-", color="#31506f", markersize=4)
+    if curve[along].min() >= 0:
+        axes.set_xlim(0, None)
+    if curve[up].min() >= 0:
+        axes.set_ylim(0, None)
+    axes.grid(alpha=0.3)
+    return figure, axes

@@ -9,6 +9,7 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from fibermech._core.arrays import Array, norm
+from fibermech.network.bows import bent, has_bows
 from fibermech.network.graph import Network
 
 from .figures import literal, new_figure, save_figure
@@ -23,6 +24,9 @@ def plot_network(
     network: Network, path: Path, colour: str | None = None, warp: float | None = None, title: str = ""
 ) -> None:
     """Draw the network warped by its displacement, at its true radius, with its supports marked."""
+    is_large = has_bows(network)
+    if is_large:
+        network = bent(network)
     arrays = {**network.point_data, **network.edge_data}
     colour = colour or next((name for name in _COLOURS if name in arrays), None)
     motion = arrays.get("displacement", np.zeros(0))
@@ -31,6 +35,8 @@ def plot_network(
     lifted = frame.is_sheet and np.linalg.norm(motion @ frame.normal) > 0.3 * np.linalg.norm(motion)
     if colour == _CRACK:
         warp = warp or 0.0
+    elif warp is None and is_large and largest > _LARGEST_MOTION * network.diagonal:
+        warp = 1.0
     elif warp is None:
         warp = (3 if lifted else 1) * _LARGEST_MOTION * network.diagonal / largest if largest else 0.0
     view = _view(network, oblique=bool(lifted and warp))

@@ -73,7 +73,8 @@ def cases(summary: Mapping[str, Any]) -> None:
     entries = [
         entry | {"failure_load_factor": (entry.get("failure") or {}).get("load_factor")} for entry in shown.values()
     ]
-    keys = ("energy", "max_displacement", "temperature_range", "failure_load_factor", "error_estimate", "iterations")
+    keys = ["energy", "max_displacement", "temperature_range", "failure_load_factor", "error_estimate", "iterations"]
+    keys += ["tangent_modulus", "steps", "jumps"]
     used = [key for key in keys if any(entry.get(key) is not None for entry in entries)]
     rows = ([name, *(entry.get(key) for key in used)] for name, entry in zip(shown, entries, strict=True))
     table(["case", *(key.replace("_", " ") for key in used)], rows)
@@ -84,6 +85,9 @@ def cases(summary: Mapping[str, Any]) -> None:
             table(
                 ["case", label, *columns], ([name, place, *map(values.get, columns)] for name, place, values in found)
             )
+    for kind in ("strain", "stress"):
+        if all(isinstance(entry.get(kind), dict) for entry in entries):
+            table([kind, *entries[0][kind]], ([name, *entry[kind].values()] for name, entry in shown.items()))
     if len(shown) == 1:
         _most_loaded(entries[0])
     if more := len(summary["cases"]) - len(shown):

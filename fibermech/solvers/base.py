@@ -2,23 +2,23 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from fibermech._core.arrays import Array
-from fibermech.errors import AccuracyError, InputError, MechanismError
+from fibermech.errors import AccuracyError, InputError
 from fibermech.problem.answers import Answers, Components, Errors, FineFields
-from fibermech.problem.cases import LoadCase, Loading
+from fibermech.problem.cases import LoadCase, Loading, at_end
 from fibermech.problem.checking import CaseChecker
-from fibermech.problem.problem import Problem
+from fibermech.problem.problem import Problem, refuse_cell
 from fibermech.problem.results import Result, warn_of_limits
 from fibermech.problem.subsystem import by_subsystem, dofs_of
 from fibermech.problem.supports import prescribed_values
 
-from .mechanisms import idle_spin
 from .refinement import Refined
+from .spins import Spins
 
 PEAK_STRESS_TOLERANCE = 1e-4
 """The energy error that a field is refined to before its peak stress is reported."""
@@ -31,10 +31,14 @@ class Solver(ABC):
     """Its name under `--method`."""
     needs_fields = True
     """Whether even a summary takes a fine field."""
+    _takes_cells = False
 
     def __init__(self, problem: Problem) -> None:
+        if not self._takes_cells:
+            refuse_cell(problem, "an upscaled model")
         self.problem = problem
         self._check = CaseChecker(problem)
+        self._spins = Spins(problem)
         self._components = Components(problem.groups, len(problem.material.components))
         self._batch = batch_size(problem.fine_dofs)
 
@@ -54,11 +58,14 @@ class Solver(ABC):
 
     def _answered(self, cases: Iterable[LoadCase], tolerance: float | None) -> list[Result]:
         check_tolerance(tolerance)
-        loadings = [self._check(case) for case in cases]
-        for loading in loadings:
-            if any(component >= 3 for _, component in loading.forces):
-                self._refuse_idle_moments(loading)
+        loadings = list(map(self._checked, cases))
         return self._solve(loadings, tolerance) if loadings else []
+
+    def _checked(self, case: LoadCase) -> Loading:
+        """A linear, elastic answer depends only on where a history ends."""
+        loading = self._check(case)
+        self._spins.refuse_idle_moments(loading)
+        return at_end(loading)
 
     def describe(self) -> dict[str, Any]:
         """The head of `summary.json`."""
@@ -67,31 +74,6 @@ class Solver(ABC):
     @abstractmethod
     def _solve(self, loadings: list[Loading], tolerance: float | None) -> list[Result]:
         """Solve checked cases. `_prescribed` and `_loads` give their data, and `_results_of_fields` their results."""
-
-    def _refuse_idle_moments(self, loading: Loading) -> None:
-        """Hinges may leave a node free to spin. That is no mechanism until a moment acts on it."""
-        if self._spins is None:
-            return
-        for place, component in loading.forces:
-            nodes = self.problem.places[place]
-            work = sum(total * self._spins[nodes, c] for (at, c), total in loading.forces.items() if at == place)
-            size = np.abs(self._spins).max() * abs(loading.forces[place, component])
-            if component >= 3 and np.abs(work).max() > 1e-7 * size:
-                raise MechanismError(
-                    f'the moment on "{place}" acts on a node that its hinges leave free to spin: that is a mechanism. '
-                    "Release fewer ends there, or apply forces."
-                )
-
-    @cached_property
-    def _spins(self) -> Array | None:
-        problem = self.problem
-        released = [getattr(problem.material, name, None) for name in ("hinges", "torque_free")]
-        if all(value is None for value in released) and not problem.material.bonds:
-            return None
-        spins = np.zeros((len(problem.network.points), self._components.width))
-        for system in (system for system in problem.subsystems if system.hinged is not None):
-            spins[:, system.components] = idle_spin(system).reshape(len(spins), -1)
-        return spins
 
     def _loads(self, loadings: Sequence[Loading]) -> list[Array]:
         return by_subsystem(self.problem.groups, [self.problem.loads.nodal(loading) for loading in loadings])

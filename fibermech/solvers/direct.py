@@ -41,7 +41,8 @@ class DirectSolver(FineSolver):
         # Subsystems are factored only when they are loaded.
         for body in bodies_of(problem):
             direct_cost(body).require("the direct solver", "Use --method iterative.")
-        refuse_mechanisms(problem.subsystems, problem.material)
+        if not problem.ties:
+            refuse_mechanisms(problem.subsystems, problem.material)
         self._factors: dict[int, Solve] = {}
 
     def describe(self) -> dict[str, Any]:

@@ -10,14 +10,19 @@ from fibermech.problem.results import Result
 from fibermech.problem.supports import resultant_matrix
 
 from .base import Solver
+from .cells import solve_cell
 from .refinement import Refined
 
 
 class FineSolver(Solver):
+    _takes_cells = True
+
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self.problem!r})"
 
     def _solve(self, loadings: list[Loading], tolerance: float | None) -> list[Result]:
+        if self.problem.ties:
+            return [solve_cell(self.problem, loading, self.method, tolerance) for loading in loadings]
         results = []
         for start in range(0, len(loadings), self._batch):
             batch = loadings[start : start + self._batch]

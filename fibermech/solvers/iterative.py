@@ -36,7 +36,8 @@ class IterativeSolver(FineSolver):
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
         sum(map(iterative_cost, bodies_of(problem)), Cost()).require("the iterative solver", "Use a smaller network.")
-        refuse_mechanisms(problem.subsystems, problem.material, may_factor=False)
+        if not problem.ties:
+            refuse_mechanisms(problem.subsystems, problem.material, may_factor=False)
         self._levels: dict[int, TwoLevel] = {}
 
     def _solve(self, loadings: list[Loading], tolerance: float | None) -> list[Result]:

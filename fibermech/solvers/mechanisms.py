@@ -6,13 +6,14 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
-from fibermech._core.arrays import Array, column_dot, point_text, ratio
+from fibermech._core.arrays import Array, point_text, ratio
 from fibermech.errors import AccuracyError, MechanismError, warn
 from fibermech.network.graph import GROUND
 from fibermech.physics.material import Material
 from fibermech.problem.subsystem import Subsystem
 
 from .blocks import BlockMatrix
+from .conjugate import ConjugateGradients
 from .two_level import TwoLevel
 from .whole import factorized
 
@@ -22,10 +23,13 @@ _RANK = 1e-12
 _SLACK_ANGLE = 0.01
 
 
-def refuse_mechanisms(systems: Iterable[Subsystem], material: Material, may_factor: bool = True) -> None:
+def refuse_mechanisms(
+    systems: Iterable[Subsystem], material: Material, may_factor: bool = True, warns: bool = True
+) -> None:
     """Raise a MechanismError, with where it is and what would hold it, if there is one.
 
-    Unless it `may_factor` the whole network, the search is by conjugate gradients.
+    Unless it `may_factor` the whole network, the search is by conjugate gradients. It `warns` of joints that are
+    all but free, which only linear theory cannot follow.
     """
     for system in systems:
         names = tuple(material.components[c] for c in system.components)
@@ -36,7 +40,7 @@ def refuse_mechanisms(systems: Iterable[Subsystem], material: Material, may_fact
             error = MechanismError(_describe(system, motion, names, held))
             error.is_rigid = not held
             raise error
-        if material.is_pin_jointed:
+        if material.is_pin_jointed and warns:
             _warn_of_slack_joints(system)
 
 
@@ -92,9 +96,8 @@ def _free_motion(system: Subsystem, may_factor: bool) -> Array | None:
     """A motion with no strain. Where there are hinges, a node that only spins is none."""
     network, counts = system.network, np.ones((len(system.network.points), len(system.components)), bool)
     if system.hinged is not None:
-        counts[
-            np.ix_(np.isin(network.pieces, network.pieces[network.edges[system.hinged]]), system.components >= 3)
-        ] = False
+        has_hinges = np.isin(network.pieces, network.pieces[network.edges[system.hinged]])
+        counts[np.ix_(has_hinges, system.components >= 3)] = False
     motion = _least_strained(system, system.free, counts.ravel(), may_factor)
     if motion is None:
         return None
@@ -140,19 +143,15 @@ def _response(system: Subsystem, loads: Array, sizes: Array, is_free: Callable[[
     The random loads have a part of about one along any free motion. So a far smaller residual shows that there is none.
     """
     levels = TwoLevel(system, BlockMatrix.of_rows(system.rows, len(system.components)), _NO_STIFFNESS / 10)
-    is_moving, motion = ~system.fixed[:, None], np.zeros(loads.shape)
+    motion = np.zeros(loads.shape)
     while True:
-        motion = levels.start(motion, loads)
-        residual, direction, product = (loads - system.apply(motion)) * is_moving, np.zeros(loads.shape), np.ones(1)
-        for _ in range(_MOST_STEPS // 4 if levels.can_grow else _MOST_STEPS):
-            if np.linalg.norm(residual / sizes) < 1e-3 or (motion.any() and is_free(motion)):
+        iteration = ConjugateGradients(system, levels, levels.start(motion, loads), loads, levels.matrix.__matmul__)
+        motion = iteration.fields
+        for step in range(_MOST_STEPS // 4 if levels.can_grow else _MOST_STEPS):
+            iteration.look(anew=not step)
+            if np.linalg.norm(iteration.residual / sizes) < 1e-3 or (motion.any() and is_free(motion)):
                 return motion
-            search, last = levels(residual), product
-            product = column_dot(residual, search)
-            direction = search + direction * ratio(product, last)
-            image = (levels.matrix @ direction) * is_moving
-            step = ratio(product, column_dot(direction, image))
-            motion, residual = motion + step * direction, residual - step * image
+            iteration.step()
         if not levels.can_grow:
             raise AccuracyError(
                 "the iteration cannot tell whether this network is a mechanism: it is all but one. "
@@ -168,15 +167,13 @@ def _describe(system: Subsystem, motion: Array, names: tuple[str, ...], rigid_mo
     where = point_text(network.points[relative.max(axis=1).argmax()])
     along = ", ".join(name for name, size in zip(names, relative.max(axis=0), strict=True) if size > 1e-2)
     found = f"the network is a mechanism: {moving.sum()} nodes, most of all the one at {where}, move freely in {along}."
+    planar = ", or set planar = true" if network.flat_axes[2] and "uz" in names else ""
     if rigid_motions_held and system.hinged is not None:
-        planar = ", or set planar = true" * bool(network.flat_axes[2] and "uz" in names)
         return f"{found} Brace or support them, or release fewer ends{planar}."
     if rigid_motions_held:
-        flat = " A flat network in a tilted plane has no stiffness across it." * (
-            network.frame.dimension == 2 and not network.flat_axes.any()
-        )
-        return f'{found}{flat} Brace or support them, or use model = "beam", whose joints are rigid.'
-    planar = ", or set planar = true" if network.flat_axes[2] and "uz" in names else ""
+        if network.frame.dimension == 2 and not network.flat_axes.any():
+            found += " A flat network in a tilted plane has no stiffness across it."
+        return f'{found} Brace or support them, or use model = "beam", whose joints are rigid.'
     pieces = ', or set keep = "largest"' if network.pieces.max() else ""
     remedy = f"fix {along} at more nodes (a deeper grip holds more){planar}{pieces}"
     return f"{found} Their supports allow a rigid motion: {remedy}."

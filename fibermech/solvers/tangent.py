@@ -1,115 +1,137 @@
 """Tangent matrices: one pattern and one ordering, or one preconditioner, for many matrices that may be indefinite."""
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
 
-from fibermech._core.arrays import Array, column_dot, ratio
+from fibermech._core.arrays import Array, column_dot
+from fibermech._core.compiled import Kernel, at, in_spans, one_blas_thread
 from fibermech._core.sparse import from_rows
 from fibermech.errors import FibermechError
 from fibermech.network.graph import Network
-from fibermech.physics.corotational import LOCAL
+from fibermech.physics.elements import Elements
 from fibermech.problem.subsystem import Subsystem
 
 from .blocks import BlockMatrix
+from .conjugate import ConjugateGradients
 from .supernodal.factor import Factor, NotDefiniteError, scale_of
 from .supernodal.sparsity import Sparsity
 from .two_level import TwoLevel
 from .whole import fitting_sparsity
 
 _FAINT = 1e-13  # of a node's stiffness: it holds what is slack, or free to spin
-_MOST_STEPS = 1500
+_FEWEST_STEPS, _MOST_STEPS = 4, 1500
+_A_THREAD = 3000  # elements, from which on another thread pays
 
 
-@dataclass(eq=False)
 class Tangents:
-    """For the `components` of a network, with the supports' `holder` of each unknown, by one `method`."""
+    """For some `components` of the elements' nodes, which are those of the `network`, by one `method`.
 
-    network: Network
-    components: Array
-    holder: Array
-    method: str
-    is_slack: bool = False
-    """Whether the network is a mechanism until it is stretched."""
+    `fixed` has a row a node and a column for each of all six components. A `coarser` one, of the same edges in fewer
+    pieces, lends its ordering.
+    """
 
-    def __post_init__(self) -> None:
-        self.fixed, edges, count = self.holder >= 0, self.network.edges, len(self.network.points)
-        self._pattern = pattern = BlockMatrix.of_rows(from_rows(np.ones(edges.shape), edges, count), 1)
-        keys = np.repeat(np.arange(count), np.diff(pattern.starts)) * count + pattern.neighbours
-        order = np.argsort(keys)
-        slots = order[np.searchsorted(keys[order], (edges[:, :, None] * count + edges[:, None, :]).ravel())]
-        self._adding = sp.csr_array((np.ones(len(slots)), (slots, np.arange(len(slots)))), (len(keys), len(slots)))
-        self._levels: TwoLevel | None = None
+    def __init__(
+        self,
+        elements: Elements,
+        network: Network,
+        components: Array,
+        fixed: Array,
+        method: str,
+        coarser: "Tangents | None" = None,
+    ) -> None:
+        self.components = components
+        self.method = method
+        self._elements = elements
+        self._network = network
+        self._joints: Array | None = coarser.joint_order if coarser and method == "direct" else None
+        self._pattern = BlockMatrix.of_rows(from_rows(np.abs(elements.weights), elements.nodes, elements.node_count), 1)
+        self._slots = _slots(self._pattern, elements.nodes)
+        self._factor: Factor | None = None
         self._fresh_steps = 0.0
+        self.hold(fixed)
 
-    def assembled(self, by_edge: Array, is_stiffness: bool = True) -> BlockMatrix:
-        """From each edge's 9 × 9 matrix."""
-        width, local = len(self.components), LOCAL[:, np.append(self.components, self.components + 6)]
-        pairs = (local.T @ by_edge @ local).reshape(-1, 2, width, 2, width).swapaxes(2, 3)
-        matrix = BlockMatrix(
-            self._pattern.starts,
-            self._pattern.neighbours,
-            (self._adding @ pairs.reshape(-1, width**2)).reshape(-1, width, width),
-        )
-        if is_stiffness:
-            own, is_turn = np.abs(matrix.diagonal).reshape(-1, width), self.components >= 3
-            scale = own @ np.equal.outer(is_turn, is_turn)
-            scale = np.where(scale > 0, scale, own.max() * self.network.lengths.mean() ** (2 * is_turn))
-            matrix.blocks[matrix.starts[:-1]] += (
-                _FAINT * (scale * (is_turn | self.is_slack))[:, :, None] * np.eye(width)
-            )
-        return matrix
+    def hold(self, fixed: Array) -> None:
+        self.fixed = fixed[:, self.components].ravel()
+        self._levels: TwoLevel | None = None
+
+    def assembled(self, geometric: Array, slopes: Array | None = None, tangents: Array | None = None) -> BlockMatrix:
+        """From each element's 9 × 9 matrix, which is overwritten; and its law's tangent, through its slopes."""
+        elements, width = self._elements, len(self.components)
+        if slopes is not None:
+            in_spans(_add_material, len(elements), slopes, tangents, geometric, least=_A_THREAD)
+        blocks = np.zeros((len(self._pattern.neighbours), width, width))
+        _scatter(geometric, self._slots, elements.weights, self.components.astype(np.int64), blocks)
+        return BlockMatrix(self._pattern.starts, self._pattern.neighbours, blocks)
+
+    def drag(self, on_chords: Array, on_turns: Array) -> Array:
+        """The diagonal of each block of a matrix that resists each element's change of vector, and its ends' turns."""
+        elements, count = self._elements, len(self._pattern.neighbours)
+        pairs = elements.weights[:, :, None] * elements.weights[:, None, :] * on_chords[:, None, None]
+        moving = np.bincount(self._slots.ravel(), pairs.ravel(), count)
+        turning = np.bincount(self._slots[:, [0, 1], [0, 1]].ravel(), np.repeat(on_turns, 2), count)
+        return np.where(self.components < 3, moving[:, None], turning[:, None])
+
+    def node_scales(self, matrix: BlockMatrix) -> Array:
+        """For each unknown, its node's stiffness in translation or in rotation. None of them is zero."""
+        is_turn = self.components >= 3
+        own = np.abs(matrix.diagonal).reshape(-1, len(is_turn))
+        scales = own @ np.equal.outer(is_turn, is_turn)
+        return np.where(scales > 0, scales, own.max() * self._elements.lengths.mean() ** (2 * is_turn))
+
+    def steady(self, matrix: BlockMatrix, is_slack: bool) -> None:
+        """Hold faintly the spins that hinges leave free; and the nodes, if the network may be a mechanism."""
+        faint = _FAINT * self.node_scales(matrix) * ((self.components >= 3) | is_slack)
+        np.einsum("nii->ni", matrix.blocks)[matrix.starts[:-1]] += faint
 
     def use(self, matrix: BlockMatrix) -> None:
         """Get ready to solve with a matrix. This or `solve` raises NotDefiniteError if it is not positive definite."""
         self.matrix = matrix
         if self.method == "direct":
-            vars(self).pop("_factor", None)
+            self._factor = None
             self._factor = Factor(matrix, self._sparsity, scale_of(matrix, self.fixed))
         elif self._levels is None:
-            system = Subsystem(self.network, self.components, sp.csr_array((0, len(self.holder))), self.holder)
+            rows, holder = sp.csr_array((0, len(self.fixed))), np.where(self.fixed, 0, -1)
             try:
-                self._levels, self._fresh_steps = TwoLevel(system, matrix), 0
+                self._levels = TwoLevel(Subsystem(self._network, self.components, rows, holder), matrix)
             except FibermechError:
                 raise NotDefiniteError from None
+            self._fresh_steps = 0.0
+
+    @property
+    def diagonal(self) -> Array:
+        return self.matrix.diagonal
+
+    def forces(self, fields: Array) -> tuple[Array, Array]:
+        forces = self.matrix @ fields
+        return forces, column_dot(fields, forces)
 
     def roughly(self, loads: Array) -> Array:
         """The inverse, or a preconditioner for it."""
-        return self._factor(loads) if self._levels is None else self._levels.balanced(loads * ~self.fixed[:, None])
+        if self._factor:
+            with one_blas_thread():
+                return self._factor(loads)
+        assert self._levels
+        return self._levels.balanced(loads * ~self.fixed[:, None])
 
     def solve(self, loads: Array, tolerance: float = 1e-6) -> Array:
         if self.method == "direct":
-            return self._factor(loads)
+            return self.roughly(loads)
         self.use(self.matrix)
-        is_free = ~self.fixed[:, None]
-        fields, residuals, direction, product = (
-            np.zeros(loads.shape),
-            loads * is_free,
-            np.zeros(loads.shape),
-            np.zeros(loads.shape[1]),
-        )
+        iteration = ConjugateGradients(self, self.roughly, np.zeros(loads.shape), loads, self.matrix.__matmul__)
         gains: list[Array] = []
-        while (
-            len(gains) < 4
-            or (np.sum(gains[-max(4, len(gains) // 5) :], axis=0) > tolerance**2 * np.sum(gains, axis=0)).any()
-        ):
-            search, last = self.roughly(residuals), product
-            product = column_dot(residuals, search)
-            direction = search + direction * ratio(product, last)
-            image = (self.matrix @ direction) * is_free
-            if ((curvature := column_dot(direction, image)) < 0).any() or len(gains) > _MOST_STEPS:
+        while not _has_settled(gains, tolerance):
+            iteration.look(anew=not gains)
+            gains.append(iteration.step())
+            if (iteration.curvature < 0).any() or len(gains) > _MOST_STEPS:
                 self._levels = None
                 raise NotDefiniteError
-            step = ratio(product, curvature)
-            fields, residuals = fields + step * direction, residuals - step * image
-            gains.append(step * product)
         steps = len(gains) / np.log(1 / tolerance)
         self._fresh_steps = self._fresh_steps or steps
         if steps > 2 * self._fresh_steps:  # the network has turned too far from where the preconditioner was made
             self._levels = None
-        return fields
+        return iteration.fields
 
     def require_definite(self) -> None:
         """A factor has shown it already. Conjugate gradients do, if a random load meets no negative curvature."""
@@ -118,6 +140,75 @@ class Tangents:
             self.solve(noise * np.sqrt(np.abs(self.matrix.diagonal))[:, None], 1e-7)
             self.use(self.matrix)
 
+    @property
+    def _joint_count(self) -> int:
+        """The nodes that lie inside no edge come first."""
+        return self._elements.node_count - int(np.count_nonzero(self._elements.starts))
+
+    @property
+    def joint_order(self) -> Array | None:
+        if "_sparsity" not in vars(self):
+            return self._joints
+        return self._sparsity.order[self._sparsity.order < self._joint_count]
+
     @cached_property
     def _sparsity(self) -> Sparsity:
-        return fitting_sparsity(self.matrix, uses=20)
+        if self._joints is None:
+            return fitting_sparsity(self.matrix, uses=50)
+        inner = np.arange(self._joint_count, self._elements.node_count)
+        return Sparsity.of(self.matrix.graph, np.append(inner, self._joints), self.matrix.width)
+
+
+def _has_settled(gains: list[Array], tolerance: float) -> bool:
+    """Whether the last fifth of the steps gained next to nothing."""
+    if len(gains) < _FEWEST_STEPS:
+        return False
+    lately = np.sum(gains[-max(_FEWEST_STEPS, len(gains) // 5) :], axis=0)
+    return bool((lately <= tolerance**2 * np.sum(gains, axis=0)).all())
+
+
+def _slots(pattern: BlockMatrix, nodes: Array) -> Array:
+    """By element and pair of its nodes, the number of their block. It is any number where they have none."""
+    count = len(pattern.starts) - 1
+    keys = np.repeat(np.arange(count), np.diff(pattern.starts)) * count + pattern.neighbours
+    order = np.argsort(keys)
+    places = np.searchsorted(keys[order], nodes[:, :, None] * count + nodes[:, None, :])
+    return order[np.minimum(places, len(order) - 1)]
+
+
+@Kernel
+def _add_material(start: int, stop: int, slopes: Array, tangents: Array, matrices: Array) -> None:
+    row = np.empty(9)
+    for e in range(start, stop):
+        for i in range(6):
+            for k in range(9):
+                total = 0.0
+                for j in range(6):
+                    total += tangents[at(e), i, j] * slopes[at(e), j, k]
+                row[k] = total
+            for j in range(9):
+                weight = slopes[at(e), i, j]
+                for k in range(9):
+                    matrices[at(e), j, k] += weight * row[k]
+
+
+@Kernel
+def _scatter(matrices: Array, slots: Array, weights: Array, components: Array, blocks: Array) -> None:
+    """A node's displacement counts by its weight in the first three motions. Only the two ends have turns."""
+    places, width = weights.shape[1], len(components)
+    motions, shares = np.empty((places, width), np.uintp), np.empty((places, width))
+    for e in range(len(matrices)):
+        for a in range(places):
+            for i in range(width):
+                is_turn = components[i] >= 3
+                motions[a, i] = components[i] + 3 * (is_turn and a == 1)
+                shares[a, i] = a < 2 if is_turn else weights[e, a]
+        for a in range(places):
+            for b in range(places):
+                if weights[e, a] != 0 and weights[e, b] != 0:
+                    slot = at(slots[e, a, b])
+                    for i in range(width):
+                        for j in range(width):
+                            blocks[slot, i, j] += (
+                                shares[a, i] * shares[b, j] * matrices[e, motions[a, i], motions[b, j]]
+                            )

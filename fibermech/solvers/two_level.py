@@ -13,7 +13,8 @@ from fibermech.network.grid import Grid
 from fibermech.problem.subsystem import Subsystem
 
 from .blocks import BlockMatrix
-from .refinement import Operator, Preconditioner, Refined, refine
+from .conjugate import Operator, Preconditioner
+from .refinement import Refined, refine
 from .rigid_space import RigidSpace
 from .schwarz import Schwarz, even_shape, widened_boxes
 

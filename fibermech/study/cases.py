@@ -45,6 +45,7 @@ def cases_from_tables(tables: Mapping[str, CaseTable], problem: Problem, folder:
             force: Any = _respelled(table.force, problem.places)
             loads: dict[str, Any] = {"line_load": table.line_load, "force": force, "pressure": table.pressure}
             loads |= {"swelling": table.swelling, "gravity": tuple(table.gravity)}
+            loads |= {"history": table.history, "strain": table.strain}
             loads["move"] = _respelled(table.move, problem.supports)
             steps = _steps(prescribe, problem, folder) if folder else [(None, prescribe)]
         for step, (time, values) in enumerate(steps):

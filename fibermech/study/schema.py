@@ -80,6 +80,10 @@ class CaseTable(Table):
     pressure: float = Field(0.0, description="Per area of a sheet, against its normal.")
     swelling: NumberOrText = Field(0.0, description="A change of moisture or temperature: a number or a formula.")
     gravity: Point = Field([0.0, 0.0, 0.0], description="An acceleration.")
+    history: list[float] | None = Field(None, description="Factors on the case, visited in turn from 0.")
+    strain: Annotated[dict[str, float], BeforeValidator(_lower_keys)] | None = Field(
+        None, description="On a periodic cell: the mean displacement gradient, by xx, xy and so on."
+    )
 
 
 class NetworkTable(Table):

@@ -80,7 +80,8 @@ class Study:
         with located(self.path):
             if self.period:
                 log.info(
-                    "the periodic cell is taken as a specimen with free faces: only `homogenize` ties them together"
+                    "the periodic cell is taken as a specimen with free faces. To tie them together, use `homogenize`, "
+                    "or cases with a strain and no supports"
                 )
                 network = as_specimen(network, checked_period(network, self.period), self._bond_array)
         if self.tables.network.generate is None:
@@ -95,7 +96,12 @@ class Study:
     @cached_property
     def problem(self) -> Problem:
         regions, probes = self._regions, self.tables.probes
+        has_strain = any(case.strain is not None for case in self.tables.cases.values())
         with located(self.path):
+            if has_strain and not self.supports:
+                if not self.period:
+                    raise InputError("a case has a strain, which is for a periodic cell. Give period under [network].")
+                return Problem(self.as_saved, self.material, {}, probes=probes, period=self.period)
             return Problem(self.network, self.material, self.supports, regions=regions, probes=probes, keep=self.keep)
 
     @cached_property

@@ -6,7 +6,7 @@ import pyvista as pv
 from helpers import ENDS, HEATED, STRETCH, WIRE, cli, cli_json, refusal, ribbons, small_paper, truss, wire
 
 import fibermech as fm
-from fibermech.analysis.fracture.breaking import Breaking
+from fibermech.analysis.path.scaling import Scaling
 from fibermech.solvers.base import unit_responses
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(buckling|linear theory|cross-section|holds only|dropped)")
@@ -54,7 +54,7 @@ def test_strengths_are_weibulls_from_their_seed():
     def strengths(seed):
         return fm.Problem(
             bundle(20_000), fm.Spring(**WIRE, strength=3, weibull_modulus=2, seed=seed), ENDS
-        ).structure.strengths["fiber"]
+        ).structure.strengths.fiber
 
     assert np.mean(strengths(1) < 1.5) == pytest.approx(1 - np.exp(-0.25), abs=0.01)
     assert np.array_equal(strengths(1), strengths(1))
@@ -160,7 +160,7 @@ def test_an_interrupted_run_keeps_what_it_has_and_resumes(tmp_path, monkeypatch)
         "-o",
         tmp_path / "out",
     )
-    step, steps = Breaking._step, []
+    step, steps = Scaling.advance, []
 
     def counted(*arguments):
         steps.append(1)
@@ -169,7 +169,7 @@ def test_an_interrupted_run_keeps_what_it_has_and_resumes(tmp_path, monkeypatch)
         step(*arguments)
 
     whole = cli_json(*test[:-2])["cases"]["tensile"]
-    monkeypatch.setattr(Breaking, "_step", counted)
+    monkeypatch.setattr(Scaling, "advance", counted)
     cli(*test, status=130)
     assert json.loads((tmp_path / "out/summary.json").read_text())["cases"]["tensile"]["breaks"] == 7
     assert cli_json(*test)["cases"]["tensile"] == pytest.approx(whole)

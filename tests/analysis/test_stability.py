@@ -19,9 +19,6 @@ from helpers import (
 )
 
 import fibermech as fm
-from fibermech.analysis.stability.newton import Path
-from fibermech.physics.corotational import Elements, Shape
-from fibermech.physics.rotations import quaternion, turn
 
 ROOT, TIP = {"root": fm.Face("xmin")}, {"tip": fm.Face("xmax")}
 R = 1e-3
@@ -56,48 +53,10 @@ def mixed():
 
 
 def test_a_rigid_turn_of_any_size_costs_nothing():
-    problem = mixed()
-    elements, points, q = (
-        Elements(problem.structure),
-        problem.network.points,
-        quaternion(np.array([[2.0], [-3.0], [1.5]])),
-    )
-    assert np.abs(elements.state(Shape(turn(q, points.T) + 5, q * np.ones(len(points))), 0)[0]).max() < 1e-13
     frame = fm.Problem(truss(3, 40), fm.Beam(**WIRE), {"left": fm.Face("xmin")})
     result = fm.NonlinearSolver(frame).solve(fm.LoadCase(move={"left": {"rx": 2, "rz": 3}}))
     assert result.energy < 1e-20
     assert result.rotation == pytest.approx(np.tile([2, 0, 3], (40, 1)), abs=1e-6)
-
-
-def test_forces_and_tangent_are_the_derivatives_of_the_energy():
-    problem, rng = mixed(), np.random.default_rng(0)
-    elements, count = Elements(problem.structure), len(problem.network.points)
-    scale = np.array([1e-4] * 3 + [0.3] * 3)
-    shape, way = (
-        Shape.at_rest(count).moved(scale * rng.standard_normal((count, 6))),
-        scale * rng.standard_normal((count, 6)),
-    )
-
-    def energy(step):
-        strains = elements.state(shape.moved(step * way), 0)[0]
-        return np.sum(strains * elements.stresses(strains)) / 2
-
-    strains, forces = elements.state(shape, 0)
-    slopes, geometric = elements.linearized(shape, elements.stresses(strains))
-    own = elements.of_edges(way)
-    assert np.sum(forces * way) == pytest.approx((energy(1e-5) - energy(-1e-5)) / 2e-5, rel=1e-6)
-    curvature = np.einsum("ei,eij,ej->", own, geometric + elements.elastic(slopes), own)
-    assert curvature == pytest.approx((energy(1e-4) - 2 * energy(0) + energy(-1e-4)) / 1e-8, rel=1e-5)
-
-
-def test_newton_converges_quadratically(monkeypatch):
-    solved, seen = Path._solved, []
-    monkeypatch.setattr(Path, "_solved", lambda *arguments: seen.append(solved(*arguments)) or seen[-1])
-    problem = fm.Problem(wire(8), fm.Beam(youngs_modulus=1e5, radius=0.05), ROOT, regions=TIP)
-    fm.NonlinearSolver(problem, steps=2).solve(fm.LoadCase(force={"tip": {"fy": 1, "fz": 0.3}}), tolerance=1e-12)
-    errors = [error for error in seen[-1].corrections if 1e-13 < error < 0.1]
-    assert len(errors) >= 2
-    assert np.log(errors[-1]) < 1.7 * np.log(errors[-2])
 
 
 @pytest.mark.parametrize("method", ["direct", "iterative"])
@@ -128,14 +87,15 @@ def test_a_taut_wire_hangs_in_a_parabola(material, strain):
     )
 
 
-def test_a_clamped_beam_stiffens_as_a_membrane():
+@pytest.mark.parametrize(("count", "within"), [(16, 1e-3), (2, 0.01)])
+def test_a_clamped_beam_stiffens_as_a_membrane(count, within):
     u = 3.0  # half of √(N/EI), with Timoshenko's exact deflection under that tension
     x = np.linspace(-0.5, 0.5, 20_001)
     unit = (np.cosh(2 * u * x) - np.cosh(u)) / (16 * u**3 * np.sinh(u)) + (0.25 - x**2) / (8 * u**2)
     load = np.sqrt(4 * u**2 * INERTIA / A / np.trapezoid(np.gradient(unit, x) ** 2 / 2, x))
-    result = fm.NonlinearSolver(fm.Problem(wire(16), fm.Beam(**ROD), ENDS)).solve(fm.LoadCase(line_load={"fz": load}))
-    assert (result.displacement[8, 2], result.reactions["right"]["fx"]) == pytest.approx(
-        (load * unit.max(), 4 * u**2), rel=1e-3
+    result = fm.NonlinearSolver(fm.Problem(wire(count), fm.Beam(**ROD), ENDS)).solve(fm.LoadCase(line_load={"fz": load}))
+    assert (result.displacement[count // 2, 2], result.reactions["right"]["fx"]) == pytest.approx(
+        (load * unit.max(), 4 * u**2), rel=within
     )
 
 
@@ -326,11 +286,6 @@ def test_a_free_square_swells_without_turning():
     problem = fm.Problem(fm.lattice("square", 1.0), fm.Beam(**WIRE, expansion=0.01, planar=True), {})
     result = fm.NonlinearSolver(problem).solve(fm.LoadCase(swelling=10))
     assert result.displacement == pytest.approx(0.1 * (problem.network.points - [0.5, 0.5, 0]), abs=1e-7)
-
-
-def test_a_line_load_within_one_edge_warns():
-    with pytest.warns(fm.FibermechWarning, match="between their nodes"):
-        fm.NonlinearSolver(fm.Problem(wire(1), fm.Beam(**ROD), ENDS)).solve(fm.LoadCase(line_load={"fz": 1}))
 
 
 def test_a_nonlinear_failure_factor_is_not_passed_off_as_linear():

@@ -1,1 +1,1 @@
-"""Beyond linear statics: large displacements, buckling and vibration."""
+"""Buckling loads and natural frequencies, by linear theory."""

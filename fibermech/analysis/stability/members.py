@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -88,5 +87,4 @@ def subdivided(problem: Problem, pieces: Array) -> Problem:
         edges,
         ranges(np.ones_like(pieces), pieces - 1) / pieces[edges],
     )[0]
-    state: dict[str, Any] = {name: getattr(problem, name) for name in ("supports", "regions", "probes", "is_free")}
-    return restored_problem(network=finer, material=material, **state)
+    return restored_problem(finer, material, problem.supports, problem.regions, problem.probes, problem.is_free)

@@ -10,15 +10,19 @@ import numpy as np
 from fibermech._core.arrays import Array, ratio
 from fibermech._core.progress import log
 from fibermech.analysis.methods import Method
+from fibermech.analysis.path.freedom import is_slack, require_members
 from fibermech.errors import AccuracyError, InputError, StabilityError, warn
 from fibermech.network.graph import Network
-from fibermech.physics.corotational import Elements, Shape
+from fibermech.physics.beam_column import BeamColumn
+from fibermech.physics.elements import Elements, by_element
+from fibermech.physics.kinematics import Corotational, Shape
+from fibermech.physics.laws import Hooke
 from fibermech.physics.mass import mass_rows
 from fibermech.physics.rows import stacked
 from fibermech.physics.structure import Structure
 from fibermech.problem.cases import LoadCase, Loading
 from fibermech.problem.checking import CaseChecker
-from fibermech.problem.problem import Problem
+from fibermech.problem.problem import Problem, elastic_strains, refuse_cell
 from fibermech.problem.results import field_network
 from fibermech.problem.supports import holders_of, prescribed_values
 from fibermech.solvers.blocks import BlockMatrix
@@ -28,7 +32,6 @@ from fibermech.solvers.supernodal.factor import NotDefiniteError
 from fibermech.solvers.tangent import Tangents
 
 from .members import bending_rigidities, euler_loads, shear_ratios, spread_loads, subdivided, twisting_waves
-from .nonlinear import is_slack, require_corotational
 
 MOST_SHAPES = 200
 _COARSE, _FINE = 1.0, 0.55  # a wave's radians along an edge: that make it be split, and that its pieces then have
@@ -101,26 +104,37 @@ class _Linearized:
     """The stiffness at rest, and the geometric stiffness of a case."""
 
     def __init__(self, problem: Problem, method: str, loading: Loading | None, is_slack: bool) -> None:
-        self.problem, self._method, self._elements = problem, method, Elements(problem.structure)
+        self.problem = problem
+        self._method = method
+        self._elements = elements = Elements.of(problem.structure)
         self._holders = holders_of(problem.structure, problem.supports)
-        rest, stresses = Shape.at_rest(len(problem.network.points)), np.zeros((6, len(problem.network.edges)))
-        self.elastic = self._elements.elastic(self._elements.linearized(rest, stresses)[0])
-        self.use(np.sort(np.concatenate(problem.groups)), self.elastic, is_slack)
+        self._stresses = np.zeros((len(elements), 6))
+        self.use(np.sort(np.concatenate(problem.groups)), is_slack=is_slack)
         if loading:
             field = self._solved(loading)
-            self.strains = problem.loads.elastic_strains(loading, field)
-            own = self._elements.of_kinds(self.strains)
+            self.strains = elastic_strains(problem, loading, field)
+            own = by_element(problem.structure, self.strains)
             size = np.abs(self.tangents.matrix.diagonal) @ field[:, self.tangents.components].ravel() ** 2
-            if np.sum(own * self._elements.stresses(own)) < _ROUNDING * size:
-                self.strains, own = {name: 0 * strain for name, strain in self.strains.items()}, 0 * own
-            stresses = self._elements.stresses(own)
-            self.geometric = self._elements.linearized(rest, stresses)[1]
-        self.tensions = (self._elements.tangents * stresses[:3]).sum(axis=0)
+            if np.sum(own**2 * elements.stiffness) < _ROUNDING * size:
+                self.strains = {name: 0 * strain for name, strain in self.strains.items()}
+            else:
+                self._stresses = own * elements.stiffness
+        self.tensions = self._stresses[:, 0] * problem.structure.is_fiber
 
-    def use(self, group: Array, by_edge: Array, is_slack: bool = False) -> None:
-        self.tangents = Tangents(self.problem.network, group, self._holders[:, group].ravel(), self._method, is_slack)
-        self.tangents.use(self.tangents.assembled(by_edge))
+    def use(self, group: Array, is_stressed: bool = False, is_slack: bool = False) -> None:
+        fixed = np.pad(self._holders >= 0, ((0, 0), (0, 6 - self._holders.shape[1])))
+        self.tangents = Tangents(self._elements, self.problem.network, group, fixed, self._method)
+        matrix = self.matrix(elastic=1.0, geometric=float(is_stressed))
+        self.tangents.steady(matrix, is_slack)
+        self.tangents.use(matrix)
         self.tangents.require_definite()
+
+    def matrix(self, elastic: float, geometric: float) -> BlockMatrix:
+        """So much of each of the two."""
+        elements, stresses = self._elements, geometric * self._stresses
+        slopes, turning = Corotational(elements).linearized(Shape.at_rest(elements.node_count), stresses)
+        stiffness = elastic * elements.stiffness + stresses[:, :1] * BeamColumn(elements).stiffening()
+        return self.tangents.assembled(turning, slopes, Hooke(stiffness).tangents(stresses, stresses))
 
     def pairs(self, matrix: BlockMatrix, count: int) -> Pairs:
         tangents = self.tangents
@@ -162,7 +176,7 @@ def buckle(problem: Problem, case: LoadCase, count: int = 3, *, method: str = "a
 
     def solve(some: Problem) -> tuple[_Linearized, Pairs, _Waves]:
         linear = _stable(some, name, loading)
-        found = linear.pairs(linear.tangents.assembled(-linear.geometric, is_stiffness=False), count)
+        found = linear.pairs(linear.matrix(elastic=0.0, geometric=-1.0), count)
         structure, line_load = some.structure, some.loads.on_fibers(loading)
         along = spread_loads(structure, line_load)[0]
         pushed = along / 2 - linear.tensions
@@ -199,10 +213,7 @@ def modes_of_network(problem: Problem, count: int, case: LoadCase | None, method
         linear, structure = _stable(some, name, loading, slack), some.structure
         if loading:
             try:
-                linear.use(
-                    np.flatnonzero(np.isin(some.material.components, some.material.active)),
-                    linear.elastic + linear.geometric,
-                )
+                linear.use(np.flatnonzero(np.isin(some.material.components, some.material.active)), is_stressed=True)
                 if (-linear.tensions > euler_loads(structure)[0]).any():
                     raise NotDefiniteError
             except NotDefiniteError:
@@ -239,7 +250,8 @@ def check_count(count: int) -> None:
 
 
 def _prepared(problem: Problem, count: int, method: str, work: str) -> str:
-    require_corotational(problem, work)
+    require_members(problem, work)
+    refuse_cell(problem, work)
     check_count(count)
     if problem.is_free:
         raise InputError(f"{work} needs a support. Add one.")

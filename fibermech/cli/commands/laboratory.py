@@ -1,6 +1,7 @@
 """The laboratory's tests, on a network file: tensile, lateral and bending."""
 
 import math
+from dataclasses import replace
 from typing import Annotated
 
 from typer import Option
@@ -23,6 +24,8 @@ def tensile(
     _check_strain(strain)
     if breaking != o.Breaking() and not to_failure:
         raise InputError("--batch and --stop go with --to-failure. Add it.")
+    if test.stepping.nonlinear and strain > 0:  # some fibers of any network buckle as it is pulled
+        test = replace(test, stepping=replace(test.stepping, past_buckling=True))
     specimen = read_specimen(network, test, in_plane=True)
     case = specimen.stretched(strain, "tensile")
     if to_failure:

@@ -17,20 +17,19 @@ def fracture(
     *,
     case: _OneCase = None,
     breaking: o.Breaking,
+    stepping: o.Stepping,
     method: o.MethodOption = o.MethodName.auto,
     results: o.Output,
 ) -> None:
     """Break fibers and bonds until the network fails: its curve, its strength and its crack."""
-    from fibermech.cli.steps.fracture import break_cases
+    from fibermech.cli.steps.paths import follow_cases, settings_of
     from fibermech.cli.steps.shapes import cases_of
     from fibermech.study.study import read_study
 
     read = read_study(study)
-    terminal.show(
-        break_cases(read.problem, cases_of(read, case), study, method, breaking, results),
-        results.json,
-        terminal.entries,
-    )
+    settings = settings_of(stepping, method, breaking)
+    summary = follow_cases(read.problem, cases_of(read, case), study, settings, results)
+    terminal.show(summary, results.json, terminal.entries)
 
 
 def buckle(

@@ -14,18 +14,24 @@ def run(
     study: o.StudyFile,
     *,
     solving: o.Solving,
+    stepping: o.Stepping,
     accuracy: o.Accuracy = None,
     scheduler: o.Scheduler = None,
     results: o.Output,
 ) -> None:
     """Solve a study's cases."""
-    from fibermech.cli.steps.paths import follow
+    from fibermech.cli.steps.paths import follow_cases, refuse_upscaling, settings_of
     from fibermech.cli.steps.solving import Run, method_of
     from fibermech.study.study import read_study
 
     read = read_study(study)
-    if solving.nonlinear:
-        return terminal.show(follow(read.problem, read.cases, study, solving, results), results.json, terminal.cases)
+    if stepping.nonlinear:
+        unused = {"cells": solving.cells, "layers": solving.layers, "accuracy": accuracy, "scheduler": scheduler}
+        refuse_upscaling("--nonlinear", **unused)
+        settings = settings_of(stepping, solving.method, tolerance=solving.tolerance)
+        return terminal.show(
+            follow_cases(read.problem, read.cases, study, settings, results), results.json, terminal.cases
+        )
     given = o.given(
         solving.cells, layers=solving.layers, accuracy=accuracy, workers=solving.workers, scheduler=scheduler
     )

@@ -1,97 +1,97 @@
-"""Following cases along their load paths, and writing each step as it comes."""
+"""Following a command's cases along their paths, so that no interruption loses or misleads."""
 
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from fibermech._core.files import make_folder
+from fibermech._core.interrupts import held_interrupts
 from fibermech._core.progress import log
-from fibermech.analysis.stability.nonlinear import NonlinearSolver
+from fibermech.analysis.path.driver import Driver
+from fibermech.analysis.path.outcome import outcome_of
+from fibermech.analysis.path.record import COMPLETE
+from fibermech.analysis.path.settings import Settings
 from fibermech.cli import options as o
 from fibermech.errors import InputError, StabilityError, located
-from fibermech.problem.cases import LoadCase, Loading
-from fibermech.problem.checking import CaseChecker
+from fibermech.problem.cases import LoadCase
 from fibermech.problem.problem import Problem
-from fibermech.problem.results import Result, result_network
-from fibermech.problem.supports import moving_support, prescribed_values
 from fibermech.report import terminal
-from fibermech.report.curves import write_curve
-from fibermech.report.fields import Series
+from fibermech.report.paths import write_path
 from fibermech.report.summary import write_summary
+from fibermech.solvers.base import described
 
 from .outputs import check_folder
 from .solving import Measure
 
 
-def follow(
+def settings_of(stepping: o.Stepping, method: str, breaking: o.Breaking | None = None, **more: Any) -> Settings:
+    given = {"is_large": stepping.nonlinear, "past_buckling": stepping.past_buckling, "steps": stepping.steps} | more
+    if breaking:
+        given |= {"breaks": True, "batch": breaking.batch, "stop": breaking.stop}
+    return Settings(method=str(method), **given)  # type: ignore[arg-type]
+
+
+def refuse_upscaling(option: str, **given: Any) -> None:
+    if names := [f"--{name}" for name, value in given.items() if value is not None]:
+        raise InputError(f"{option} solves the whole network, and has no use for {' or '.join(names)}. Leave that out.")
+
+
+def follow_cases(
     problem: Problem,
     cases: Sequence[LoadCase],
     source: Path,
-    asked: o.Solving,
+    settings: Settings,
     results: o.Output,
     measure: Measure | None = None,
 ) -> dict[str, Any]:
-    """The summary. A case that cannot reach its full load leaves its curve and its steps, and no answer."""
-    if asked.cells or asked.layers:
-        raise InputError(
-            "--nonlinear solves the whole network, and has no use for --cells or --layers. Leave them out."
-        )
+    """The summary. Every case keeps its checkpoint until all are done, so that none is run twice."""
     folder = results.output
     with located(source):
-        solver = NonlinearSolver(problem, asked.method, asked.steps)
-        loadings = list(map(CaseChecker(problem, nonlinear=True), cases))
+        drivers = [Driver(problem, case, settings, folder and folder / f"{case.name}.partial") for case in cases]
     if folder:
         check_folder(folder, [case.name for case in cases], results.form.value if results.fields else None)
         make_folder(folder)
-    summary: dict[str, Any] = solver.describe() | {"cases": {}}
-    stops = []
-    for case, loading in zip(cases, loadings, strict=True):
-        series = Series(folder, results.form, f"{case.name}_steps") if folder and results.fields else None
-        points = [{"load_factor": 0.0, "displacement": 0.0, "force": 0.0}]
-        entry: dict[str, Any] = {}
+    summary = described(problem, drivers[0].settings.method)
+    summary |= {"nonlinear": True} if settings.is_large else {}
+    summary |= {"batch": settings.batch} if settings.breaks else {}
+    summary["cases"] = {}
+    log.info("the steps are solved by the %s solver", summary["method"])
+
+    unwritten: list[Driver] = []
+    for driver in drivers:
+        unwritten.append(driver)
         try:
-            for factor, result in solver.path(case, tolerance=asked.tolerance):
-                points.append({"load_factor": factor} | _on_curve(result, loading, factor))
-                if series:
-                    series.add(f"{case.name}_step_{len(points) - 1:03d}", result_network(result))
-            entry = (measure(result) if measure else {}) | result.summary(results.fields)
-            if folder and series:
-                result.write(folder / f"{case.name}.{results.form.value}")
-        except StabilityError as error:
-            entry = {"stopped": str(error), "load_factor": error.load_factor}
-            stops.append(error)
+            with located(source):
+                driver.run()
+        except KeyboardInterrupt:
+            log.info("the same command resumes from here" if folder else "with -o, an interrupted run can resume")
+            raise
         finally:
-            curve = {key: [point[key] for point in points] for key in points[0]}
-            summary["cases"][case.name] = entry | {"steps": len(points) - 1, "curve": curve}
-            if folder:
-                write_curve(curve, case.name, folder)
-                write_summary(summary, folder)
-            if series and len(points) > 1:
-                series.close(curve["load_factor"][1:])
+            is_new = not driver.was_finished and bool(driver.record.frames or driver.record.ended)
+            if is_new or (driver is drivers[-1] and driver.was_finished):
+                _report(unwritten, summary, results, measure)
+    for driver in drivers:
+        driver.forget()
     if folder:
         log.info("results are in %s", folder)
-    if stops:
+
+    if stops := [driver.record.stopped for driver in drivers if driver.record.stopped]:
         if results.json:
             terminal.show(summary, True, terminal.cases)
-        raise StabilityError(" ".join(map(str, stops)) + " Give -o to keep those steps." * (not folder))
+        raise StabilityError(" ".join(stops if folder else [*stops, "Give -o to keep those steps."]))
     return summary
 
 
-def _on_curve(result: Result, loading: Loading, factor: float) -> dict[str, float]:
-    """The total load and the largest displacement; or with no load, the reaction and the motion of the moving
-    support."""
-    problem = result.problem
-    if loading.line or loading.forces or loading.pressure or loading.gravity or not loading.prescribed:
-        totals = problem.loads.nodal(loading).sum(axis=0)
-        is_force = np.abs(totals[:3]).max() > 1e-9 * np.abs(totals).max()
-        force = factor * np.linalg.norm(totals[:3] if is_force else totals[3:])
-        return {"displacement": float(np.linalg.norm(result.displacement, axis=1).max()), "force": float(force)}
-    values = prescribed_values(problem.network.points, problem.supports, len(problem.material.components), loading)
-    number, stroke = moving_support(problem.supports, values)
-    reactions = list(list(result.reactions.values())[number or 0].values())
-    return {
-        "displacement": factor * stroke,
-        "force": float(np.linalg.norm(reactions[:3] if values[:, :3].any() else reactions[3:])),
-    }
+def _report(drivers: list[Driver], summary: dict[str, Any], results: o.Output, measure: Measure | None) -> None:
+    """Empty the list of drivers into the summary and the files."""
+    with held_interrupts():
+        while drivers:
+            driver = drivers.pop(0)
+            path, is_complete = outcome_of(driver), driver.record.ended == COMPLETE
+            measured = measure(path.result) if measure and is_complete else {}
+            summary["cases"][driver.loading.name] = measured | path.summary(results.fields)
+            if results.output:
+                form = results.form.value if results.fields else None
+                write_path(path, driver.loading.name, results.output, form, is_complete)
+        if results.output:
+            write_summary(summary, results.output)

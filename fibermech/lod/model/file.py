@@ -19,11 +19,11 @@ from fibermech.lod.space.estimator import Estimator
 from fibermech.lod.space.hats import Columns
 from fibermech.lod.space.settings import Settings
 from fibermech.network.frame import Frame
-from fibermech.network.graph import Network, bond_mask
+from fibermech.network.graph import Network, bond_mask, in_frame
 from fibermech.physics.bonds import Bonds
 from fibermech.physics.catalog import MODELS, material_class
 from fibermech.physics.sections import SHAPES, Rigidities
-from fibermech.problem.problem import restored_problem
+from fibermech.problem.problem import Saved, restored_problem
 from fibermech.problem.subsystem import dofs_of
 from fibermech.problem.supports import Support
 
@@ -119,7 +119,7 @@ def _model(archive: Archive) -> ModelData:
     points, edges, source_ids = (archive[f"network/{name}"] for name in ("points", "edges", "source_ids"))
     network = Network(points, edges, named("point_arrays"), named("edge_arrays"), source_ids)
     # What the basis was built on is read, not computed again, so that it cannot drift between releases.
-    vars(network)["frame"] = Frame(*(archive[f"frame/{item.name}"] for item in fields(Frame)))
+    network = in_frame(network, Frame(*(archive[f"frame/{item.name}"] for item in fields(Frame))))
     material = _restored(header["material"])
     if material.bonds is None and bond_mask(network).any():  # built when such an array meant nothing
         material = replace(material, bonds=False)
@@ -130,10 +130,12 @@ def _model(archive: Archive) -> ModelData:
         regions=named("regions"),
         probes=header["probes"],
         is_free=header.get("is_free", False),
-        groups=[np.array(part["components"]) for part in header["parts"]],
+        saved=Saved(
+            groups=[np.array(part["components"]) for part in header["parts"]],
+            watched=None if archive.version == 1 else header["watched"],
+            areas=archive.get("network/areas"),
+        ),
     )
-    if "network/areas" in archive:
-        vars(problem.loads)["areas"] = archive["network/areas"]
     stored: dict[str, Any] = {key: tuple(v) if isinstance(v, list) else v for key, v in header["settings"].items()}
     settings = Settings(**stored)
     systems = [_coarse_system(archive, f"parts/{n}", part, network.points) for n, part in enumerate(header["parts"])]
@@ -142,8 +144,6 @@ def _model(archive: Archive) -> ModelData:
         systems = [
             replace(s, probes=s.basis.rows(dofs_of(problem.sampled, w))) for s, w in zip(systems, widths, strict=True)
         ]
-    else:
-        vars(problem)["watched"] = header["watched"]
     return ModelData(problem, settings, systems, header["record"], header.get("origin"), archive.version)
 
 

@@ -1,1 +1,0 @@
-"""Strength: fibers and bonds break, one after another, until the network fails."""

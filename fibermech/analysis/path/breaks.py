@@ -1,0 +1,97 @@
+"""Breaks as the events of a stepped path: how far off the next is, which edges go, and when the test is over."""
+
+import numpy as np
+
+from fibermech._core.arrays import Array, norm, ratio
+from fibermech.errors import InputError
+from fibermech.problem.problem import Problem
+
+from .damage import NEARLY_AS_LOADED, Damage
+from .equilibrium import State
+from .gauge import Gauge, WorkGauge
+from .mesh import Mesh
+from .program import Program
+from .record import FALLEN, PARTED, UNBREAKABLE, Record
+from .settings import Settings
+from .states import member_results
+
+_AT_STRENGTH = 1e-3  # an edge breaks within this of its strength
+_PROBE = 1e-4  # of the factor: the step over which the usage's rate is taken
+_TORN = 1.0  # a strain at which a fiber that has not broken never will
+
+
+class Breaks:
+    def __init__(self, problem: Problem, gauge: Gauge, settings: Settings) -> None:
+        self.damage = Damage(problem, gauge)
+        self._problem, self._gauge, self._settings = problem, gauge, settings
+        self._known: list[tuple[State, Array]] = []
+        self._whole_load: float | None = None
+
+    def first(self, mesh: Mesh, rest: State) -> float:
+        """The factor at which linear theory breaks an edge."""
+        if not rest.rate.any() and not rest.stress_rates.any() and not mesh.local_loads.any():
+            raise InputError("strains nothing, so nothing can break. Check that the network joins the supports.")
+        scale = 1e-9 / max(
+            np.abs(ratio(rest.stress_rates, mesh.elements.stiffness)).max() / mesh.network.diagonal, 1e-9
+        )
+        usage = self._predicted(mesh, rest, scale).max()
+        return scale / usage if usage else np.inf
+
+    def due(self, mesh: Mesh, state: State) -> Array:
+        usage = self._usage(mesh, state)
+        if usage.max() < 1 - _AT_STRENGTH:
+            return np.zeros(0, int)
+        return self.damage.next_to_break(usage, self._settings.batch)
+
+    def distance(self, mesh: Mesh, state: State, program: Program) -> float:
+        """To the next break, if the stresses go on as they do."""
+        probe = _PROBE * max(abs(state.factor), program.usual)
+        usage = self._usage(mesh, state)
+        rates = (self._predicted(mesh, state, probe * program.direction(state.factor)) - usage) / probe
+        return float(((1 - usage[rates > 0]) / rates[rates > 0]).min(initial=np.inf))
+
+    def share_before(self, mesh: Mesh, last: State, state: State) -> float:
+        """Of the step between the two: what comes before the first break, or 1 if it does not overshoot one."""
+        before, after = self._usage(mesh, last), self._usage(mesh, state)
+        is_over = after > (NEARLY_AS_LOADED if self._settings.batch > 1 else 1 + _AT_STRENGTH)
+        if not is_over.any():
+            return 1.0
+        return float(np.clip(ratio(1 - before, after - before)[is_over].min(), 0.02, 0.999))
+
+    def without(self, edges: Array) -> Array:
+        """Break these. Gives which edges are still there: a piece that comes loose goes with its loads."""
+        self.damage.remove(edges)
+        return self.damage.is_whole & ~self.damage.is_loose[self._problem.network.edges[:, 0]]
+
+    def ending(self, record: Record, mesh: Mesh, state: State, has_history: bool) -> str:
+        point = record.points[-1]
+        if self.damage.is_parted or self._has_lost_its_loads(mesh) or not mesh.is_there.any():
+            return PARTED
+        if has_history:
+            return ""
+        if record.broken and abs(point.force) < self._settings.stop * abs(record.peak.force):
+            return FALLEN
+        strains = ratio(state.trial.stresses[:, 0], mesh.elements.stiffness[:, 0] * mesh.elements.lengths)
+        is_torn = np.abs(strains[self._problem.structure.is_fiber[mesh.elements.edges]]).max() > _TORN
+        is_far = np.ptp(state.trial.shape.motions[:, :3], axis=0).max() > 10 * mesh.network.diagonal
+        return UNBREAKABLE if is_torn or is_far else ""
+
+    def _has_lost_its_loads(self, mesh: Mesh) -> bool:
+        if not isinstance(self._gauge, WorkGauge):
+            return False
+        if self._whole_load is None:
+            self._whole_load = float(norm(Mesh.of(mesh.setup).loads).sum())
+        return bool(norm(mesh.loads).sum() < self._whole_load / 2)
+
+    def _usage(self, mesh: Mesh, state: State) -> Array:
+        for known, usage in self._known:
+            if known is state:
+                return usage
+        usage = self._problem.structure.usage(member_results(mesh, state.trial))
+        self._known = [*self._known[-2:], (state, usage)]
+        return usage
+
+    def _predicted(self, mesh: Mesh, state: State, step: float) -> Array:
+        stresses = state.trial.stresses + step * state.stress_rates
+        trial = state.trial._replace(factor=state.factor + step, stresses=stresses)
+        return self._problem.structure.usage(member_results(mesh, trial))

@@ -1,0 +1,305 @@
+"""Finding a stable equilibrium: by Newton's method, and where the tangent is not definite, by lowering the energy."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from fibermech._core.arrays import Array
+from fibermech._core.interrupts import allow_interrupt
+from fibermech.physics.kinematics import nodal_forces
+from fibermech.solvers.supernodal.factor import NotDefiniteError
+from fibermech.solvers.tangent import Tangents
+
+from .freedom import Freedom
+from .linearization import Linearization, Trial
+from .mesh import Mesh
+
+_MOST_ITERATIONS, _MOST_WITH_DRAG = 14, 600
+_LARGEST_TURN = 0.5  # radians, in one move
+_WILD_TURN = 4.0  # radians: a move that asks for more says nothing, even of its direction
+_NEAR = 3e-3  # an error from which on the tangent is kept, and stands for that of the equilibrium
+_CONTRACTION = 0.4  # the least that a kept tangent must gain in each step
+_MORE_DRAG = 4.0
+_FIRST_DRAG, _NO_DRAG, _MOST_DRAG = 0.03, 1e-3, 1e15
+_LEAST_DRAG = 1e-9  # a tangent that needs no more than this is neutral
+_PATIENCE = 3  # moves in which the energy may rise
+_ROUNDING = 1e-14
+_SWELLING = 1e-6  # of the energy that a swelling would have if it were held: the least that counts as any
+
+
+class UnsettledError(Exception):
+    """No stable equilibrium was found from where the search began."""
+
+
+@dataclass(frozen=True)
+class State:
+    """A stable equilibrium. Each rate is a derivative by the factor on the case."""
+
+    trial: Trial
+    reactions: Array
+    rate: Array
+    reaction_rates: Array
+    stress_rates: Array
+    drive: float
+    """The rate of the potential."""
+    drive_rate: float
+    error: float
+    iterations: int
+    is_neutral: bool
+    """Whether some motion has no stiffness at all."""
+    has_buckled: bool
+    """Whether the search came to rest on a saddle, and had to be pushed off."""
+    was_unstable: bool
+    """Whether the search went through shapes whose tangent is not definite."""
+
+    @property
+    def factor(self) -> float:
+        return self.trial.factor
+
+
+@dataclass
+class _Search:
+    best: Trial
+    may_drag: bool
+    drag: float = 0.0
+    refused: float = -1.0
+    """The most drag that has been too little at the present shape."""
+    rises: int = 0
+    errors: list[float] = field(default_factory=list)
+    has_buckled: bool = False
+    was_unstable: bool = False
+
+
+class Equilibrium:
+    """On one mesh. With `may_drag` a search goes downhill through anything; without, it gives up at once."""
+
+    def __init__(self, mesh: Mesh, tangents: Tangents, freedom: Freedom, tolerance: float) -> None:
+        self.mesh, self.tangents = mesh, tangents
+        self.was_steadied = False
+        self._freedom, self._tolerance = freedom, tolerance
+        self._useful_drag = _FIRST_DRAG
+        self._latest: tuple[State, Linearization] | None = None
+
+    def at_rest(self, trial: Trial) -> State:
+        search = _Search(trial, may_drag=self._freedom.is_slack)
+        return self._state(trial, self._newton(trial, search)[0], search, np.zeros(trial.shape.motions.shape))
+
+    def advanced(self, last: State, factor: float, may_drag: bool) -> State:
+        """From the `last` state to another factor."""
+        mesh = self.mesh
+        if self._latest is None or self._latest[0] is not last:
+            self._latest = last, self._newton(last.trial, _Search(last.trial, may_drag=True))[0]
+        linear = self._latest[1]
+        change = np.where(mesh.fixed, 0, (factor - last.factor) * last.rate)
+        if mesh.setup.is_large and (turn := linear.turns(change + self._moves(last.factor, factor)).max()) > 1:
+            if not may_drag:
+                raise UnsettledError
+            # Only what the loads would do is held back. The supports drag the network along.
+            held = self._moves(last.factor, factor)
+            following = linear.solved(-linear.applied(held))
+            change = following + (change - following) / turn
+        change += self._moves(last.factor, factor) + last.trial.shape.motions - linear.trial.shape.motions
+        try:
+            trial = linear.moved(change, factor)
+        except NotDefiniteError:
+            raise UnsettledError from None
+        return self.settled(trial, may_drag)
+
+    def settled(self, trial: Trial, may_drag: bool = True) -> State:
+        """From a trial that has the supports where they belong."""
+        self._latest = None
+        search = _Search(trial, may_drag)
+        linear = None
+        while len(search.errors) < (_MOST_WITH_DRAG if may_drag else _MOST_ITERATIONS):
+            allow_interrupt()
+            try:
+                linear, change = self._newton(trial, search, linear if linear and linear.trial is trial else None)
+                error = self._error(trial, change, linear.residual)
+                search.errors.append(error)
+                if error <= self._tolerance and search.drag:
+                    found = self._at_balance(linear, change, search)
+                else:
+                    found = self._downhill(linear, change, search)
+                if isinstance(found, State):
+                    return found
+                trial = found
+            except NotDefiniteError:  # conjugate gradients can find that out in any solve
+                self._refuse(search)
+        raise UnsettledError
+
+    def amended(self, state: State, has_buckled: bool, iterations: int) -> State:
+        """The latest state, with what the search for it met on coarser meshes."""
+        assert self._latest and self._latest[0] is state
+        self._latest = replace(state, has_buckled=has_buckled, iterations=iterations), self._latest[1]
+        return self._latest[0]
+
+    def _moves(self, before: float, after: float) -> Array:
+        return self.mesh.prescribed(after) - self.mesh.prescribed(before)
+
+    def _newton(
+        self, trial: Trial, search: _Search, linear: Linearization | None = None
+    ) -> tuple[Linearization, Array]:
+        """The tangent with as much drag as makes it definite and its move sensible; and that move."""
+        if linear is None:
+            linear = Linearization(self.mesh, self.tangents, self._freedom, trial)
+            search.refused = -1.0
+        while True:
+            try:
+                linear.factor(search.drag)
+                change = linear.solved(linear.residual)
+            except NotDefiniteError:
+                if linear.can_be_steadied:
+                    linear.steady()
+                else:
+                    self._refuse(search)
+                continue
+            turn = linear.turns(change).max() if self.mesh.setup.is_large else 0.0
+            if turn <= _LARGEST_TURN:
+                return linear, change
+            if not search.may_drag and not turn < 2 * _LARGEST_TURN:
+                raise UnsettledError
+            if turn < _WILD_TURN:
+                return linear, change * _LARGEST_TURN / turn
+            self._raise_drag(search, _MORE_DRAG if not search.drag else min(turn, 1e3))
+
+    def _refuse(self, search: _Search) -> None:
+        if not search.may_drag:
+            raise UnsettledError
+        search.refused, search.was_unstable = search.drag, True
+        self._raise_drag(search)
+
+    def _raise_drag(self, search: _Search, times: float = _MORE_DRAG) -> None:
+        search.drag = search.drag * times if search.drag else self._useful_drag
+        if not search.drag < _MOST_DRAG:
+            raise UnsettledError
+
+    def _downhill(self, linear: Linearization, change: Array, search: _Search) -> Trial | State:
+        trial = linear.moved(change)
+        if not search.drag and search.errors[-1] < _NEAR and self._is_guided_well(linear.trial):
+            found = self._polished(linear, trial, search)
+            if isinstance(found, State):
+                return found
+            trial = found
+        if not search.may_drag:
+            return trial
+        if trial.potential <= search.best.potential + self._noise(trial):
+            search.best, search.rises = trial, 0
+            self._lower_drag(search)
+            return trial
+        search.rises += 1
+        if search.rises < _PATIENCE and np.isfinite(trial.potential):
+            return trial
+        search.rises = 0
+        self._raise_drag(search, 2 * _MORE_DRAG)
+        search.best = search.best._replace(guide=search.best.stresses)
+        return search.best
+
+    def _lower_drag(self, search: _Search) -> None:
+        if search.drag:
+            self._useful_drag = min(search.drag, _FIRST_DRAG)
+        search.drag /= _MORE_DRAG
+        if search.drag < _NO_DRAG and search.refused < 0:
+            search.drag = 0.0
+
+    def _polished(self, linear: Linearization, trial: Trial, search: _Search) -> Trial | State:
+        """Further steps with the same tangent, on the true residual."""
+        mesh, error = self.mesh, np.inf
+        while True:
+            forces = nodal_forces(mesh.elements, mesh.kinematics.slopes(trial.shape), trial.stresses)
+            residual = trial.factor * mesh.loads - forces
+            change = linear.solved(residual)
+            before, error = error, self._error(trial, change, residual)
+            if error <= self._tolerance:
+                search.errors.append(error)
+                return self._state(trial, linear, search, linear.applied(change) - residual)
+            if not error < min(_CONTRACTION * before, _NEAR):
+                return trial
+            guide = trial.stresses + linear.stress_changes(change)
+            trial = Trial.of(mesh, trial.factor, trial.shape.moved(change), guide)
+
+    def _at_balance(self, linear: Linearization, change: Array, search: _Search) -> Trial | State:
+        """The forces balance under a drag. With less of it they may not; and if none less will do, it is a saddle."""
+        trial = linear.trial
+        if not self._is_guided_well(trial):
+            return linear.moved(change)
+        if search.refused < 0:
+            self._useful_drag = max(search.drag / _MORE_DRAG**2, _LEAST_DRAG)
+            search.drag = 0.0
+            return trial
+        if search.drag > 1.01 * max(_MORE_DRAG * search.refused, _LEAST_DRAG):
+            search.drag = max(np.sqrt(search.drag * max(search.refused, _LEAST_DRAG**2 / search.drag)), _LEAST_DRAG)
+            return trial
+        self._useful_drag = search.drag
+        pushed = self._pushed(linear)
+        if pushed is None:
+            return self._state(trial, linear, search, linear.applied(change) - linear.residual)
+        search.best, search.has_buckled = pushed, True
+        return pushed
+
+    def _pushed(self, linear: Linearization) -> Trial | None:
+        """Along the softest shape, for as long as the energy falls. None if it does not."""
+        shape, curvature = linear.softest()
+        noise = 30 * self._noise(linear.trial)
+        if not curvature < 0:
+            return None
+        if np.vdot(shape, linear.residual) < 0:
+            shape = -shape
+        best, turn = linear.trial, np.sqrt(10 * noise / -curvature)
+        while turn < _LARGEST_TURN:
+            trial = linear.moved(turn * shape)
+            if not trial.potential < best.potential - noise:
+                break
+            best, turn = trial, 3 * turn
+        return None if best is linear.trial else best
+
+    def _state(self, trial: Trial, linear: Linearization, search: _Search, reactions: Array) -> State:
+        mesh = self.mesh
+        self.tangents.require_definite()
+        self.was_steadied |= linear.is_steadied
+        held = mesh.prescribed(trial.factor, 1)
+        loads = mesh.loads - linear.forces(linear.stress_changes(np.zeros(held.shape), 1.0))
+        rate = held + linear.solved(loads - linear.applied(held), 1e-4)
+        reactions = reactions * mesh.fixed
+        reaction_rates = (linear.applied(rate) - loads) * mesh.fixed
+        stress_rates = linear.stress_changes(rate, 1.0)
+        drive = np.vdot(reactions, held) - np.vdot(mesh.loads, trial.shape.motions)
+        drive_rate = np.vdot(reaction_rates, held) + np.vdot(reactions, mesh.prescribed(trial.factor, 2))
+        state = State(
+            trial,
+            reactions,
+            rate,
+            reaction_rates,
+            stress_rates,
+            drive=float(drive - np.vdot(trial.stresses, mesh.free_strains)),
+            drive_rate=float(drive_rate - np.vdot(mesh.loads, rate) - np.vdot(stress_rates, mesh.free_strains)),
+            error=search.errors[-1] if search.errors else 0.0,
+            iterations=len(search.errors),
+            is_neutral=linear.drag > 0,
+            has_buckled=search.has_buckled,
+            was_unstable=search.was_unstable,
+        )
+        self._latest = state, linear
+        return state
+
+    def _is_guided_well(self, trial: Trial) -> bool:
+        """Whether the stresses in the geometric stiffness are near enough to the true ones to judge stability by."""
+        stiffness, mismatch = self.mesh.elements.stiffness, trial.stresses - trial.guide
+        work = np.sum(np.divide(mismatch**2, stiffness, out=np.zeros(mismatch.shape), where=stiffness > 0))
+        return bool(work <= (3 * _NEAR) ** 2 * self._size(trial))
+
+    def _error(self, trial: Trial, change: Array, residual: Array) -> float:
+        """Relative, in the energy norm."""
+        return float(np.sqrt(abs(np.vdot(change, residual)) / self._size(trial)))
+
+    def _noise(self, trial: Trial) -> float:
+        """A change of the potential that means nothing."""
+        return self._tolerance**2 * self._size(trial) + 10 * _ROUNDING * (trial.energy + abs(trial.potential))
+
+    def _size(self, trial: Trial) -> float:
+        """What work is measured against: twice the energy, unless that is lost in the rounding of the motions."""
+        elements, motions = self.mesh.elements, trial.shape.motions
+        free = trial.factor * self.mesh.free_strains
+        size = 2 * abs(trial.energy) + _SWELLING * float(np.vdot(free * elements.stiffness, free))
+        rounding = _ROUNDING * (np.abs(motions[:, :3]).max() + np.abs(motions[:, 3:]).max() * elements.lengths.max())
+        floor = rounding**2 * float(elements.stiffness[:, :3].sum()) / self._tolerance**2
+        return max(size, floor, 1e-290)

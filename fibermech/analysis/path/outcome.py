@@ -1,0 +1,198 @@
+"""What comes of a path: its curve, its summary and its states."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fibermech._core.arrays import Array
+from fibermech.analysis.specimen import Specimen, mass_per_size
+from fibermech.errors import StabilityError
+from fibermech.network.graph import Network
+from fibermech.problem.problem import Problem
+from fibermech.problem.results import Result, result_network
+
+from .driver import Driver
+from .gauge import CellGauge, SupportGauge
+from .record import COMPLETE, Frame, Point
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class LoadPath:
+    """The course of a case that was followed in steps. Made by `follow`."""
+
+    problem: Problem
+    method: str
+    _driver: Driver
+
+    def __repr__(self) -> str:
+        record = self._driver.record
+        return f"LoadPath({record.count} steps, to {record.points[-1].load_factor:.6g} times the load)"
+
+    @property
+    def curve(self) -> dict[str, Array]:
+        """A row a step, from the unloaded state.
+
+        It has the `load_factor`, the `displacement` and the `force`. `jump` is 1 where the network has snapped since
+        the row before. The `work` that has been done is the `stored_energy`, and what has been `released`. A periodic
+        cell has its `strain`, `stress` and `tangent_modulus` too.
+        """
+        return self._columns("load_factor", "displacement", "force", "jump", "work", "stored_energy", "released")
+
+    @property
+    def result(self) -> Result:
+        """At the last step."""
+        record = self._driver.record
+        if not record.frames:
+            raise StabilityError(record.stopped or "no step has been taken.")
+        return self._driver.result(record.last)
+
+    def summary(self, fields: bool = True) -> dict[str, Any]:
+        """This case's entry in `summary.json`. A path that has not reached its end has no answer in it."""
+        record = self._driver.record
+        last = record.points[-1]
+        if record.ended == COMPLETE:
+            found = self.result.summary(fields)
+        else:
+            found = {"stopped": record.stopped or "interrupted", "load_factor": last.load_factor}
+        if self.problem.ties and isinstance(self._driver.gauge, CellGauge):
+            found["tangent_modulus"] = last.slope
+        found |= {"steps": record.count, "jumps": sum(point.jump for point in record.points)}
+        found |= {"work": last.work, "released": last.released}
+        return found | {"curve": {name: column.tolist() for name, column in self.curve.items()}}
+
+    def frames(self) -> Iterator[tuple[Any, Network]]:
+        """Each step's factor on the case, and the network with the arrays of its result."""
+        for frame in self._driver.record.frames.values():
+            yield frame.point.load_factor, result_network(self._driver.result(frame))
+
+    def _columns(self, *names: str) -> dict[str, Array]:
+        points, gauge = self._driver.record.points, self._driver.gauge
+        every = dict(zip(Point._fields, map(np.array, zip(*points, strict=True)), strict=True))
+        columns = {name: every[name] for name in names}
+        if isinstance(gauge, CellGauge):
+            sign = np.sign(gauge.strain)
+            columns |= {"strain": sign * every["displacement"] + 0.0, "stress": sign * every["force"] + 0.0}
+            columns["tangent_modulus"] = every["slope"]
+        return columns
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fracture(LoadPath):
+    """The course of a test to failure. Made by `fracture`."""
+
+    def __repr__(self) -> str:
+        return f"Fracture(peak_force={self.peak_force:.6g}, {len(self.broken)} breaks)"
+
+    @property
+    def peak_force(self) -> float:
+        """The largest resultant on the support that moves, or its moment if it only turns.
+
+        Where none moves, it is the largest total load; and in a periodic cell, the largest stress.
+        """
+        return abs(self._driver.record.peak.force)
+
+    @property
+    def broken(self) -> Array:
+        """The edges of `problem.network`, in the order in which they broke."""
+        return np.array(self._driver.record.broken, np.int64)
+
+    @property
+    def curve(self) -> dict[str, Array]:
+        """As a testing machine would record it: the `displacement`, the `force` and the `breaks` so far.
+
+        `force_along` is the part of the force along the motion. The area under it is the work. The other columns are
+        those of any `LoadPath`.
+        """
+        return self._columns("displacement", "force", "force_along", "breaks") | super().curve
+
+    def summary(self, fields: bool = True) -> dict[str, Any]:
+        """This case's entry in `summary.json`."""
+        record, gauge, structure = self._driver.record, self._driver.gauge, self.problem.structure
+        broken, peak, last = self.broken, record.peak, record.points[-1]
+        fibers, labels = broken[structure.is_fiber[broken]], self.problem.network.edge_data.get("fiber")
+        found: dict[str, Any] = {"peak_force": self.peak_force}
+        if isinstance(gauge, SupportGauge) and gauge.turns:
+            found["peak_moment"] = record.peak_moment
+        found |= {
+            "displacement_at_peak": peak.displacement,
+            "load_factor_at_peak": peak.load_factor,
+            "work_to_failure": last.work,
+            "stored_energy": last.stored_energy,
+            "released": last.released,
+            "breaks": len(broken),
+            "breaks_before_peak": peak.breaks,
+            "broken_fibers": len(fibers if labels is None else np.unique(labels[fibers], axis=0)),
+            "broken_bonds": int(structure.is_bond[broken].sum()),
+            "ended": record.ended or "interrupted",
+        }
+        if self._driver.settings.is_large:
+            found["jumps"] = sum(point.jump for point in record.points)
+        if record.stopped:
+            found |= {"stopped": record.stopped, "load_factor": last.load_factor}
+        return found | (self._as_cell(gauge, peak) if isinstance(gauge, CellGauge) else self._as_specimen(peak))
+
+    def frames(self) -> Iterator[tuple[int, Network]]:
+        """Up to 25 states of the growing crack, each with its count of breaks.
+
+        Their arrays are those of a result, and `broken` and `break_order`.
+        """
+        return ((frame.point.breaks, self._network(frame)) for frame in self._driver.record.frames.values())
+
+    def at_peak(self) -> Network:
+        record = self._driver.record
+        return self._network(record.frames[record.peak_frame])
+
+    def _network(self, frame: Frame) -> Network:
+        order = np.zeros(len(self.problem.network.edges), np.int32)
+        order[self.broken] = np.arange(len(self.broken)) + 1
+        is_broken = (order > 0) & (order <= frame.point.breaks)
+        result = self._driver.result(frame)
+        more = {"broken": is_broken, "break_order": order}
+        if "radius" in result.members:  # ParaView's tubes then show the crack as a gap
+            more["radius"] = result.members["radius"] * ~is_broken
+        return result_network(result, more)
+
+    def _as_specimen(self, peak: Point) -> dict[str, Any]:
+        """Where two supports move along the axis between them: what a laboratory would quote."""
+        problem, loading = self.problem, self._driver.loading
+        axes = {component for _, component in loading.prescribed}
+        if len(problem.supports) != 2 or len(axes) != 1 or max(axes) > 2 or len(problem.material.components) == 1:
+            return {}
+        specimen = Specimen.of(problem, "xyz"[max(axes)])
+        if not specimen.gauge_length > 0:
+            return {}
+        found: dict[str, Any] = {"gauge_length": specimen.gauge_length}
+        found["strain_at_peak"] = abs(peak.displacement) / specimen.gauge_length
+        if problem.network.frame.dimension == 1:
+            return found
+        width, thickness = specimen.sides
+        strength = self.peak_force / (width if specimen.is_sheet else width * thickness)
+        name, index = _names(specimen.elongation(loading) * peak.load_factor, specimen.is_sheet)
+        return found | {"width": width, name: strength} | specimen.by_mass(strength, index)
+
+    def _as_cell(self, gauge: CellGauge, peak: Point) -> dict[str, Any]:
+        ties = self.problem.ties
+        assert ties
+        found: dict[str, Any] = {"strain_at_peak": abs(peak.displacement)}
+        if len(set(gauge.component)) > 1 or len(ties.axes) == 1:
+            return found
+        is_sheet = len(ties.axes) == 2
+        name, index = _names(gauge.strain * peak.load_factor, is_sheet)
+        found[name] = self.peak_force
+        if (mass := mass_per_size(ties.cell, self.problem.material, ties.volume)) is not None:
+            found |= {"grammage" if is_sheet else "density": mass, index: self.peak_force / mass}
+        return found
+
+
+def _names(stretch: float, is_sheet: bool) -> tuple[str, str]:
+    """Of a strength, and of that over the mass."""
+    name, index = (
+        ("compressive_strength", "compression_index") if stretch < 0 else ("tensile_strength", "tensile_index")
+    )
+    return "strength_per_width" if is_sheet else name, index
+
+
+def outcome_of(driver: Driver) -> LoadPath:
+    return (Fracture if driver.settings.breaks else LoadPath)(driver.problem, driver.settings.method, driver)

@@ -1,0 +1,136 @@
+"""From a state on a mesh to its result, on the user's own nodes and edges."""
+
+from dataclasses import fields, replace
+from functools import partial
+
+import numpy as np
+
+from fibermech._core.arrays import Array
+from fibermech.network.bows import STATIONS
+from fibermech.physics.elements import by_kind
+from fibermech.physics.interior import Interior
+from fibermech.physics.kinematics import Shape
+from fibermech.physics.members import STRAINS
+from fibermech.physics.rotations import composed, quaternion, rotation_vector, turn
+from fibermech.physics.spans import Spans
+from fibermech.problem.answers import Answers, Deformation
+from fibermech.problem.cases import Loading, scaled
+from fibermech.problem.problem import Problem
+from fibermech.problem.results import Result
+from fibermech.problem.subsystem import less_rigid_motion
+from fibermech.problem.supports import holders_of, resultant_matrix
+from fibermech.problem.ties import centred
+
+from .linearization import Trial
+from .mesh import Mesh
+from .record import Point
+
+
+def result_of(
+    problem: Problem,
+    loading: Loading,
+    point: Point,
+    values: Array,
+    reactions: Array,
+    deformation: Deformation,
+    error: float = 0.0,
+    iterations: int | None = None,
+) -> Result:
+    """The two arrays have six columns, and a row for each node and each tie."""
+    network, count, width = problem.network, len(problem.network.points), len(problem.material.components)
+    holders = holders_of(problem.structure, problem.supports)
+    nodes, components = np.nonzero(holders >= 0)
+    places = network.points + values[:count, :3] if deformation.is_large else network.points
+    centres = np.array([places[support.nodes].mean(axis=0) for support in problem.supports.values()]).reshape(-1, 3)
+    totals = resultant_matrix(centres, width, places[nodes], holders[nodes, components], components)
+    resultants = (totals @ reactions[nodes, components]).reshape(-1, width + 3)
+    if problem.ties:
+        cell = problem.ties.state(values[count:], reactions[count:])
+        deformation = replace(deformation, cell=cell)
+        values = centred(network, values[:count], cell.strain)
+    elif problem.is_free:
+        values = less_rigid_motion(network, values[:, :width])
+    answers = Answers.of_one(
+        values[:, :width], problem.sampled, point.stored_energy, resultants, error, deformation, iterations
+    )
+    return Result(problem, scaled(loading, point.load_factor), answers, 0)
+
+
+def mesh_result(mesh: Mesh, trial: Trial, point: Point, reactions: Array, error: float, iterations: int) -> Result:
+    setup, count = mesh.setup, mesh.setup.elements.node_count
+    shape = trial.shape
+    if setup.problem.is_free and setup.is_large:
+        shape = _turned_back(mesh, shape)
+    values = shape.motions[:count].copy()
+    if setup.is_large:
+        # The sum of the turns is the rotation vector, past a full turn too, wherever they were all about one axis.
+        is_sum = np.abs(quaternion(values[:, 3:]) - shape.rotations[:count]).max(axis=1, keepdims=True) < 1e-6
+        values[:, 3:] = np.where(is_sum, values[:, 3:], rotation_vector(shape.rotations[:count]))
+    bows = (
+        partial(_bows, mesh, trial._replace(shape=shape)) if setup.is_large and mesh.elements.can_bend.any() else None
+    )
+    deformation = Deformation(partial(member_results, mesh, trial), setup.is_large, bows)
+    return result_of(setup.problem, setup.loading, point, values, reactions, deformation, error, iterations)
+
+
+def member_results(mesh: Mesh, trial: Trial) -> dict[str, Array]:
+    """Of an edge's pieces: the sum of the energies, the mean axial force and torque, and the largest of the rest."""
+    elements, structure = mesh.elements, mesh.setup.problem.structure
+    firsts = np.flatnonzero(elements.starts == 0)
+    energies = np.add.reduceat(mesh.law.respond(trial.strains, trial.stresses).energies, firsts)
+    forces = by_kind(structure, np.add.reduceat(trial.stresses * elements.fractions[:, None], firsts))
+    tensions = forces["stretch"]
+    rigidities = (mesh.setup.elements.stiffness[:, 0] * mesh.setup.elements.lengths)[structure.is_fiber]
+    on_fibers = {"axial_force": tensions, "axial_strain": tensions / rigidities}
+    if structure.section:
+        on_fibers["axial_stress"] = tensions / structure.section.area
+    if elements.can_bend.any():
+        pieces = np.flatnonzero(elements.can_bend)
+        along = _spans(mesh, pieces).results(
+            dict(zip(STRAINS, trial.stresses[pieces].T, strict=True)),
+            trial.factor * mesh.local_loads[pieces],
+            mesh.beam_column.tautness(trial.stresses[:, 0])[pieces] if mesh.setup.is_large else None,
+        )
+        firsts = np.flatnonzero(elements.starts[pieces] == 0)
+        on_fibers |= {name: np.maximum.reduceat(values, firsts) for name, values in along.items()}
+        on_fibers["torque"] = forces.get("twist", np.zeros(len(firsts)))
+    return structure.edge_results(energies, on_fibers, forces)
+
+
+def _spans(mesh: Mesh, pieces: Array) -> Spans:
+    elements, structure = mesh.elements, mesh.setup.problem.structure
+    section = structure.section
+    if section:
+        fibers = (np.cumsum(structure.is_fiber) - 1)[elements.edges[pieces]]
+        arrays = {item.name: getattr(section, item.name) for item in fields(section)}
+        section = replace(section, **{name: array[fibers] for name, array in arrays.items() if np.ndim(array)})
+    return Spans(elements.lengths[pieces], elements.flexure.at(pieces), section)
+
+
+def _bows(mesh: Mesh, trial: Trial) -> Array:
+    elements, whole = mesh.elements, mesh.setup.elements
+    interior = Interior(elements, mesh.beam_column, trial.shape, trial.strains, trial.stresses[:, 0])
+    displacements = trial.shape.motions[: whole.node_count, :3]
+    changes = whole.vector_changes(displacements)
+    bows = np.zeros((len(whole), len(STATIONS), 3), np.float32)
+    bending = np.flatnonzero(whole.can_bend & mesh.is_there)
+    for number, station in enumerate(STATIONS):
+        pieces = np.searchsorted(elements.edges + elements.starts, bending + station, "right") - 1
+        inside = interior.at(pieces, (station - elements.starts[pieces]) / elements.fractions[pieces])
+        straight = displacements[whole.nodes[bending, 0]] + station * changes[bending]
+        bows[bending, number] = inside.motions[:, :3] - straight
+    return bows.reshape(len(whole), -1)
+
+
+def _turned_back(mesh: Mesh, shape: Shape) -> Shape:
+    """Less the finite rotation that fits the displacements of the user's nodes best."""
+    network = mesh.setup.problem.network
+    count = len(network.points)
+    places = network.points + shape.motions[:count, :3]
+    back = quaternion(np.zeros((1, 3)))
+    for _ in range(8):
+        values = np.pad(places + turn(back, places) - network.points, ((0, 0), (0, 3)))
+        back = composed(quaternion((less_rigid_motion(network, values) - values)[:1, 3:]), back)
+    displacements = shape.motions[:, :3] + turn(back, mesh.network.points + shape.motions[:, :3])
+    rotations = composed(np.repeat(back, len(displacements), axis=0), shape.rotations)
+    return Shape(np.hstack([displacements, rotation_vector(rotations)]), rotations)

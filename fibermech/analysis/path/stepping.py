@@ -1,0 +1,339 @@
+"""The general stepper: any kinematics, any law, any program. It chooses each step's length, and finds the events."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from fibermech._core.arrays import Array, norm
+from fibermech.errors import StabilityError, warn
+from fibermech.physics.kinematics import Shape
+from fibermech.problem.cases import Loading
+from fibermech.problem.problem import Problem
+from fibermech.problem.results import Result
+from fibermech.solvers.mechanisms import refuse_mechanisms
+from fibermech.solvers.tangent import Tangents
+
+from .breaks import Breaks
+from .equilibrium import Equilibrium, State, UnsettledError
+from .freedom import Freedom, is_slack, large_freedom, small_freedom
+from .gauge import Gauge, Seen
+from .judging import Judgement, judged
+from .linearization import Trial
+from .mesh import Mesh, Setup
+from .program import Program
+from .record import COMPLETE, Frame, Point, Record
+from .settings import Settings
+from .splitting import carried_over, finer_cuts, refined, roughness
+from .states import mesh_result
+
+_TOLERANCE, _LOOSEST = 1e-6, 1e-3
+_LEAST_STEP = 1e-3  # of the load that has been reached: events are found to within this
+_LARGE_JUMP = 0.02  # of the energy: a jump that releases more is an event
+_TAUT = 1e-3  # the strain with which a slack network is taken to start
+_FIRST_STRAIN = 1e-7  # a slack network falls into place under a load that strains it by about this
+_FIRST_MOTION = 0.1  # of the network's size: the furthest that a first break is looked for, in the usual steps
+_MOST_SPLITTINGS = 12  # in one step
+_LARGE_STRAIN = 0.2
+_BIFURCATION = "a bifurcation, where it buckles"
+_LIMIT = "a limit point, where it snaps through or collapses"
+
+
+class Stepping:
+    def __init__(self, problem: Problem, loading: Loading, settings: Settings, gauge: Gauge) -> None:
+        self._settings, self._gauge = settings, gauge
+        self._setup = Setup(problem, loading, settings.is_large)
+        self._tolerance = min(settings.tolerance or _TOLERANCE, _LOOSEST)
+        self._freedom = self._found_freedom()
+        self._breaks = Breaks(problem, gauge, settings) if settings.breaks else None
+        self._state: State | None = None
+        self._equilibrium: Equilibrium | None = None
+        self._step = np.inf
+        self._energy = 0.0
+        """The largest that has been seen. Errors are measured against it."""
+        self._iterations = 0
+        self._is_rough = False
+
+    def fingerprint(self) -> Iterator[Array]:
+        setup, elements = self._setup, self._setup.elements
+        yield from (elements.nodes, elements.vectors, elements.axes, elements.stiffness, *elements.flexure)
+        yield from (setup.holders, setup.values, setup.nodal_loads, setup.line_loads, setup.free_strains)
+
+    def advance(self, record: Record) -> None:
+        if self._state is None:
+            self._start(record)
+        assert self._state
+        if self._breaks and len(edges := self._breaks.due(self._mesh, self._state)):
+            self._break(record, edges)
+        else:
+            self._go_on(record)
+        if self._breaks:
+            record.ended = self._breaks.ending(record, self._mesh, self._state, bool(self._program.stops))
+        is_due = self._breaks and len(self._breaks.due(self._mesh, self._state))
+        if self._program.is_done and not is_due:
+            record.ended = record.ended or COMPLETE
+
+    def result(self, frame: Frame, broken: Array) -> Result:
+        mesh, trial = self._restored(frame)
+        error, iterations = frame.arrays["effort"].tolist()
+        return mesh_result(mesh, trial, frame.point, frame.arrays["reactions"], error, int(iterations))
+
+    def warn_of_limits(self, record: Record) -> None:
+        if not record.frames or not self._settings.is_large:
+            return
+        strains = [self._largest_strain(frame) for frame in (record.last, record.frames[record.peak_frame])]
+        if max(strains) > _LARGE_STRAIN:
+            warn(f"a member is strained by {max(strains):.0%}, and the theory takes strains to be small.")
+        if self._is_rough:
+            warn("some members could not be split finely enough, so the force may be off by more than 1%.")
+        if self._equilibrium and self._equilibrium.was_steadied:
+            warn(
+                "a moment that keeps its direction has no potential, so the network's stability under it is only "
+                "roughly checked."
+            )
+
+    @property
+    def _mesh(self) -> Mesh:
+        assert self._equilibrium
+        return self._equilibrium.mesh
+
+    def _largest_strain(self, frame: Frame) -> float:
+        whole, edges = self._setup.elements, frame.arrays["edges"]
+        is_fiber = self._setup.problem.structure.is_fiber[edges]
+        rigidities = (whole.stiffness[:, 0] * whole.lengths)[edges[is_fiber]]
+        return float(np.abs(frame.arrays["tensions"][is_fiber] / rigidities).max())
+
+    def _found_freedom(self) -> Freedom:
+        setup, problem, method = self._setup, self._setup.problem, self._settings.method
+        if not setup.is_large:
+            if not problem.ties:
+                refuse_mechanisms(problem.subsystems, problem.material, method == "direct")
+            return small_freedom(problem)._replace(is_slack=bool(problem.ties))
+        spread = np.pad(setup.line_loads.reshape(-1, 3), ((0, 0), (0, 3)))
+        actions = [array / (np.abs(array).max() or 1) for array in (setup.values, setup.nodal_loads, spread)]
+        return large_freedom(problem, setup.elements, np.vstack(actions), setup.holders >= 0, is_slack(problem, method))
+
+    def _use(self, mesh: Mesh) -> Equilibrium:
+        before = self._equilibrium
+        if before and before.mesh.elements is mesh.elements:
+            tangents = before.tangents
+            tangents.hold(mesh.fixed)
+        else:
+            arguments = (self._freedom.components, mesh.fixed, self._settings.method)
+            tangents = Tangents(mesh.elements, mesh.network, *arguments, before.tangents if before else None)
+        self._equilibrium = Equilibrium(mesh, tangents, self._freedom, self._tolerance)
+        self._equilibrium.was_steadied = bool(before and before.was_steadied)
+        return self._equilibrium
+
+    def _start(self, record: Record) -> None:
+        stops, steps = self._setup.loading.history, self._settings.steps
+        if record.frames:
+            mesh, trial = self._restored(record.last)
+            self._state = self._use(mesh).settled(trial)
+            notes = record.notes
+            self._program = Program(stops or ([] if self._breaks else [1.0]), steps, notes["usual"], int(notes["leg"]))
+            self._step, self._energy = notes["step"], notes["energy"]
+            self._iterations = int(record.last.arrays["effort"][1])
+            if self._breaks:
+                self._breaks.damage.remove(np.array(record.broken, int))
+            return
+        mesh = Mesh.of(self._setup)
+        rigidities = mesh.elements.stiffness[:, 0] * mesh.elements.lengths
+        guide = np.zeros((len(mesh.elements), 6))
+        if self._freedom.is_slack and self._settings.is_large:
+            is_bar = ~mesh.elements.flexure.held.all(axis=1) & self._setup.problem.structure.is_fiber
+            guide[:, 0] = _TAUT * rigidities * is_bar
+        try:
+            self._state = self._use(mesh).at_rest(Trial.of(mesh, 0.0, Shape.at_rest(mesh.elements.node_count), guide))
+        except UnsettledError:
+            raise StabilityError(
+                "the unloaded network is not stable in double precision. Weld its shortest edges away."
+            ) from None
+        if self._breaks and not stops:
+            far = _FIRST_MOTION * mesh.network.diagonal / (norm(self._state.rate[:, :3]).max() or 1e-300)
+            self._program = Program.endless(min(self._breaks.first(mesh, self._state), far), steps)
+        else:
+            self._program = Program.through(stops or [1.0], steps)
+        self._step = self._program.usual
+        if self._is_falling_into_place:
+            load = norm(mesh.loads[:, :3]).sum() or np.inf
+            self._step = min(self._step, _FIRST_STRAIN * np.median(rigidities[rigidities > 0]) / load or np.inf)
+        record.points[0] = Point(slope=self._gauge.slope(self._state.reaction_rates[self._gauge.nodes]))
+
+    @property
+    def _is_falling_into_place(self) -> bool:
+        """Under its first load, a slack network moves as a mechanism. That is no snap."""
+        is_at_rest = self._state is not None and self._energy == 0 and self._state.factor == 0
+        return is_at_rest and self._freedom.is_slack and self._settings.is_large and self._setup.loading.has_loads
+
+    def _go_on(self, record: Record) -> None:
+        """One step, which is made shorter until it is smooth, or has found its event."""
+        assert self._state and self._equilibrium
+        program, settings = self._program, self._settings
+        reach = max(abs(point.load_factor) for point in record.points)
+        least = max(_LEAST_STEP * max(abs(self._state.factor), reach / 100), 1e-12 * program.usual)
+        step = self._step
+        if self._breaks:
+            step = min(step, max(self._breaks.distance(self._mesh, self._state, program), least / 2))
+        is_falling, is_retry = self._is_falling_into_place, False
+        while True:
+            factor = program.towards(self._state.factor, step)
+            step = abs(factor - self._state.factor)
+            is_least = step <= least
+            may_drag = settings.past_buckling or is_least or self._may_be_slack()
+            try:
+                state = self._fine_enough(self._equilibrium.advanced(self._state, factor, may_drag), may_drag)
+            except UnsettledError:
+                if is_least:
+                    raise self._stopped(None) from None
+                step, is_retry = step / (2 if self._state.factor else 8), True
+                continue
+            energy = max(abs(state.trial.energy), abs(state.trial.energy - state.trial.potential), self._noise(state))
+            self._energy = max(self._energy, energy * max(1.0, program.usual / max(abs(factor), reach)))
+            verdict = judged(self._state, state, self._noise(state))
+            if is_falling:
+                verdict = Judgement(0.0, 0.0, False, False, False)
+            share = 1.0 if is_least else self._share_to_take(state, verdict)
+            if share == 1:
+                break
+            step, is_retry = max(step * share, 0.7 * least), True
+        if not settings.past_buckling and (state.has_buckled or verdict.is_jump):
+            raise self._stopped(_BIFURCATION if state.has_buckled else _LIMIT)
+
+        growth = np.clip(0.8 / np.cbrt(verdict.size(self._energy) + 1e-9), 0.5, 1.0 if is_retry else 3.0)
+        self._step = max(step * growth, 0.7 * least) if is_retry or growth < 1 else max(step * growth, self._step)
+        self._step = min(self._step, max(program.usual, abs(factor)))
+        if verdict.is_jump:
+            self._step = max(self._step, min(program.usual, abs(factor) / 20))
+        program.reach(factor)
+        work = (self._state.drive + state.drive) * (factor - self._state.factor) / 2
+        work += (state.trial.energy - state.trial.potential) - (self._state.trial.energy - self._state.trial.potential)
+        self._accept(record, state, work, verdict.lost if verdict.is_jump else 0.0, verdict.is_jump)
+
+    def _may_be_slack(self) -> bool:
+        assert self._state
+        return self._freedom.is_slack or self._state.is_neutral or not self._mesh.is_there.all()
+
+    def _share_to_take(self, state: State, verdict: Judgement) -> float:
+        """Of the step to this state."""
+        assert self._state
+        goes_on = self._settings.past_buckling
+        if not goes_on and (state.has_buckled or verdict.is_jump or verdict.is_abrupt):
+            return 0.5
+        if verdict.is_suspect and not verdict.is_jump:
+            return 0.5
+        if verdict.is_jump and verdict.lost > _LARGE_JUMP * self._energy:
+            return 0.5
+        if (size := verdict.size(self._energy)) > 2:
+            return float(np.clip(0.8 / np.cbrt(size), 0.2, 0.6))
+        return self._breaks.share_before(self._mesh, self._state, state) if self._breaks else 1.0
+
+    def _noise(self, state: State) -> float:
+        """An energy that the iterations and their rounding leave in doubt."""
+        trial, stiffness = state.trial, self._mesh.elements.stiffness[:, 0]
+        rounding = 1e-13 * np.median(stiffness) * np.abs(trial.shape.motions[:, :3]).max() ** 2
+        return float(10 * self._tolerance * abs(trial.energy) + rounding) + 1e-290
+
+    def _fine_enough(self, state: State, may_drag: bool, with_last: bool = True) -> State:
+        """The same state on a mesh that is fine enough for it. The last state moves to that mesh too."""
+        for _ in range(_MOST_SPLITTINGS if self._settings.is_large else 0):
+            mesh = self._mesh
+            found = roughness(mesh, self._freedom, state.trial)
+            if found.is_fine:
+                return state
+            cuts = finer_cuts(mesh, found)
+            finer = refined(mesh, *cuts)
+            before = self._equilibrium
+            equilibrium = self._use(finer)
+            if with_last:
+                assert self._state
+                try:
+                    self._state = self._carried(self._state, mesh, cuts)
+                except UnsettledError:
+                    self._equilibrium = before
+                    raise
+            settled = equilibrium.settled(carried_over(state.trial, mesh, finer, *cuts), may_drag)
+            has_buckled = state.has_buckled or settled.has_buckled
+            state = equilibrium.amended(settled, has_buckled, state.iterations + settled.iterations)
+        self._is_rough |= self._settings.is_large
+        return state
+
+    def _carried(self, state: State, mesh: Mesh, cuts: tuple[Array, Array]) -> State:
+        assert self._equilibrium
+        trial = carried_over(state.trial, mesh, self._mesh, *cuts)
+        if state.factor or self._energy:
+            return self._equilibrium.settled(trial)
+        return self._equilibrium.at_rest(trial._replace(guide=trial.guide + state.trial.guide[cuts[0]]))
+
+    def _break(self, record: Record, edges: Array) -> None:
+        """Take the edges away, and find the next stable state under the same factor."""
+        assert self._breaks and self._state
+        last = self._state.trial
+        mesh = replace(self._mesh, is_there=self._breaks.without(edges))
+        trial = Trial.of(mesh, last.factor, last.shape, last.stresses * mesh.is_active[:, None])
+        try:
+            state = self._fine_enough(self._use(mesh).settled(trial), True, with_last=False)
+        except UnsettledError:
+            raise self._stopped(None) from None
+        work = (state.trial.energy - state.trial.potential) - (trial.energy - trial.potential)
+        record.broken += edges.tolist()
+        self._accept(record, state, work, last.energy + work - state.trial.energy, False)
+
+    def _accept(self, record: Record, state: State, work: float, released: float, is_jump: bool) -> None:
+        mesh, trial, nodes, last = self._mesh, state.trial, self._gauge.nodes, record.points[-1]
+        displacements = trial.shape.motions[nodes, :3] if self._settings.is_large else None
+        seen = Seen(trial.factor, state.reactions[nodes], displacements, trial.energy, mesh.loads, trial.shape.motions)
+        point = Point(
+            trial.factor,
+            *self._gauge.read(seen),
+            slope=self._gauge.slope(state.reaction_rates[nodes]),
+            work=last.work + work,
+            stored_energy=trial.energy,
+            released=last.released + released,
+            breaks=len(record.broken),
+            jump=int(is_jump),
+        )
+        self._state = state
+        self._iterations += state.iterations
+        arrays = {
+            "edges": mesh.elements.edges,
+            "starts": mesh.elements.starts,
+            "is_there": mesh.is_there,
+            "motions": trial.shape.motions,
+            "rotations": trial.shape.rotations,
+            "tensions": trial.stresses[:, 0].copy(),
+            "reactions": state.reactions[: self._setup.elements.node_count].copy(),
+            "effort": np.array([state.error, self._iterations]),
+        }
+        record.points.append(point)
+        record.keep(Frame(point, arrays))
+        program = self._program
+        record.notes = {"usual": program.usual, "leg": program.leg, "step": self._step, "energy": self._energy}
+
+    def _restored(self, frame: Frame) -> tuple[Mesh, Trial]:
+        arrays = frame.arrays
+        if self._equilibrium and arrays["edges"] is self._mesh.elements.edges:
+            mesh = self._mesh
+        else:
+            mesh = Mesh.of(self._setup).cut(arrays["edges"], arrays["starts"])
+        if mesh.is_there is not arrays["is_there"]:
+            mesh = replace(mesh, is_there=arrays["is_there"])
+        guide = np.pad(arrays["tensions"][:, None], ((0, 0), (0, 5)))
+        trial = Trial.of(mesh, frame.point.load_factor, Shape(arrays["motions"], arrays["rotations"]), guide)
+        return mesh, trial._replace(guide=trial.stresses)
+
+    def _stopped(self, event: str | None) -> StabilityError:
+        assert self._state
+        name, factor = self._setup.loading.name, self._state.factor
+        label = f'case "{name}": ' if name else ""
+        if event is None:
+            return StabilityError(
+                f"{label}beyond {factor:.4g} times the load no stable equilibrium is found: the network may collapse. "
+                "Only the steps up to there are stable. Lower the load, or move a support in its place.",
+                factor,
+            )
+        return StabilityError(
+            f"{label}at {factor:.4g} times the load the network reaches {event}. Only the steps up to there are "
+            "stable. Lower the load, or give --past-buckling to go on to the next stable state.",
+            factor,
+        )

@@ -1,0 +1,99 @@
+"""From a deformed shape to the elements' strains: with small displacements, or with large ones."""
+
+from functools import cached_property
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from fibermech._core.arrays import Array
+from fibermech._core.compiled import in_spans
+
+from .corotational import GEOMETRIC, SLOPES, STRAINS, deform
+from .elements import Elements
+from .rotations import composed, no_rotations, normalized, quaternion
+
+_A_THREAD = 2000  # elements, from which on another thread pays
+
+
+class Shape(NamedTuple):
+    """A deformed network, with a row a node."""
+
+    motions: Array
+    """The sum of all the changes: the displacement, and the small turns."""
+    rotations: Array
+    """Quaternions."""
+
+    @classmethod
+    def at_rest(cls, count: int) -> "Shape":
+        return cls(np.zeros((count, 6)), no_rotations(count))
+
+    def moved(self, change: Array) -> "Shape":
+        """By a change whose rotations are further turns, about the fixed axes."""
+        return Shape(self.motions + change, normalized(composed(quaternion(change[:, 3:]), self.rotations)))
+
+
+class Kinematics(Protocol):
+    def strains(self, shape: Shape) -> Array:
+        """Six an element."""
+
+    def slopes(self, shape: Shape) -> Array:
+        """By element, the 6 × 9 derivative of its strains by its motions."""
+
+    def linearized(self, shape: Shape, stresses: Array) -> tuple[Array, Array]:
+        """The `slopes`, and the 9 × 9 geometric stiffness under these stresses."""
+
+
+class Corotational:
+    """Displacements and rotations of any size."""
+
+    def __init__(self, elements: Elements) -> None:
+        self._elements = elements
+
+    def strains(self, shape: Shape) -> Array:
+        return self._deformed(shape, STRAINS)[0]
+
+    def slopes(self, shape: Shape) -> Array:
+        return self._deformed(shape, SLOPES)[1]
+
+    def linearized(self, shape: Shape, stresses: Array) -> tuple[Array, Array]:
+        return self._deformed(shape, GEOMETRIC, stresses)[1:]
+
+    def _deformed(self, shape: Shape, wanted: int, stresses: Array | None = None) -> tuple[Array, Array, Array]:
+        elements, count = self._elements, len(self._elements)
+        strains = np.empty((count, 6))
+        slopes = np.empty((count if wanted >= SLOPES else 0, 6, 9))
+        geometric = np.empty((count if wanted >= GEOMETRIC else 0, 9, 9))
+        constants = (elements.nodes, elements.vectors, elements.axes, elements.shares, elements.kinds)
+        changes = elements.vector_changes(shape.motions[:, :3])
+        given = (changes, np.array(shape.rotations), strains if stresses is None else np.ascontiguousarray(stresses))
+        in_spans(deform, count, wanted, *constants, *given, strains, slopes, geometric, least=_A_THREAD)
+        return strains, slopes, geometric
+
+
+class Linear:
+    """Small displacements and rotations."""
+
+    def __init__(self, elements: Elements) -> None:
+        self._elements = elements
+
+    def strains(self, shape: Shape) -> Array:
+        return strain_changes(self._elements, self._slopes, shape.motions)
+
+    def slopes(self, shape: Shape) -> Array:
+        return self._slopes
+
+    def linearized(self, shape: Shape, stresses: Array) -> tuple[Array, Array]:
+        return self._slopes, np.zeros((len(self._elements), 9, 9))
+
+    @cached_property
+    def _slopes(self) -> Array:
+        return Corotational(self._elements).slopes(Shape.at_rest(self._elements.node_count))
+
+
+def strain_changes(elements: Elements, slopes: Array, changes: Array) -> Array:
+    """To first order, of a change with a row a node."""
+    return np.einsum("eij,ej->ei", slopes, elements.motions(changes))
+
+
+def nodal_forces(elements: Elements, slopes: Array, stresses: Array) -> Array:
+    return elements.on_nodes(np.einsum("eij,ei->ej", slopes, stresses))
