@@ -3,6 +3,7 @@ import pytest
 from helpers import ENDS, HEATED, ROOT, STRETCH, WEIGHT, energy_error, small_sheet
 
 import fibermech as fm
+from fibermech.lod.model.upscaled import data_of
 
 FILES = ROOT / "tests/lod/files"
 
@@ -20,6 +21,41 @@ def test_a_saved_model_gives_the_same_answers(tmp_path):
         before, after = model.solve(case), fm.load_model(tmp_path / "m.fmm").solve(case)
         assert after.summary(fields=False) == before.summary(fields=False)
         assert np.array_equal(after.members["peak_stress"], before.members["peak_stress"])
+
+
+@pytest.mark.parametrize(
+    ("positional", "named"),
+    [
+        ("problem settings grid systems record", ""),
+        ("problem settings", "record systems grid"),
+        ("", "problem settings grid systems record"),
+        ("data", ""),
+        ("", "data"),
+    ],
+)
+def test_the_constructor_takes_the_arguments_of_each_release(positional, named, model_file, tmp_path):
+    original = fm.load_model(model_file)
+    data = data_of(original)
+
+    def argument(name):
+        return data if name == "data" else getattr(data, name)
+
+    model = fm.UpscaledModel(*map(argument, positional.split()), **{name: argument(name) for name in named.split()})
+    model.save(tmp_path / "m.fmm")
+    expected = fm.DirectSolver(data.problem).solve(STRETCH)
+    assert energy_error(model.solve(STRETCH), expected) < 1e-8
+    assert energy_error(fm.load_model(tmp_path / "m.fmm").solve(STRETCH), expected) < 1e-8
+    assert model.describe() == original.describe()
+
+
+def test_the_constructor_refuses_a_call_of_neither_form(model_file):
+    data = data_of(fm.load_model(model_file))
+    with pytest.raises(TypeError, match="problem, settings, grid, systems, record"):
+        fm.UpscaledModel(data.problem)
+    with pytest.raises(TypeError, match="'systems' and 'record'"):
+        fm.UpscaledModel(data.problem, data.settings, data.grid)
+    with pytest.raises(TypeError, match="'data'"):
+        fm.UpscaledModel(data=data, record={})
 
 
 def test_the_summary_needs_no_patch_and_no_fine_operator(model_file, monkeypatch):

@@ -4,20 +4,23 @@ from collections.abc import Sequence
 from dataclasses import asdict
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, overload
 
 import numpy as np
 
 from fibermech._core.arrays import Array
 from fibermech._core.files import PathLike
 from fibermech.errors import InputError
-from fibermech.network.grid import GridField
+from fibermech.lod.space.settings import Settings
+from fibermech.network.grid import Grid, GridField
 from fibermech.problem.answers import Answers, FineFields
 from fibermech.problem.cases import Affine, Field, Loading
+from fibermech.problem.problem import Problem
 from fibermech.problem.results import Result
 from fibermech.solvers.base import PEAK_STRESS_TOLERANCE, Solver
 from fibermech.solvers.refinement import refine
 
+from .coarse_system import CoarseSystem
 from .data import ModelData
 from .file import described, read_model, write_model
 from .part import CoarseAnswer
@@ -31,14 +34,27 @@ class UpscaledModel(Solver):
     """A multiscale basis with its coarse system. Made by `upscale`, or opened by `load_model`.
 
     The model fixes where the supports are, not what they do: any `LoadCase` can be solved from it.
+
+    The constructor takes a `ModelData`, or its pieces: `(problem, settings, grid, systems, record)`.
     """
 
     needs_fields = False
 
-    def __init__(self, data: ModelData) -> None:
+    @overload
+    def __init__(self, data: ModelData) -> None: ...
+
+    @overload
+    def __init__(
+        self, problem: Problem, settings: Settings, grid: Grid, systems: list[CoarseSystem], record: dict[str, Any]
+    ) -> None: ...
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        is_whole = len(args) + len(kwargs) == 1
+        data = _whole(*args, **kwargs) if is_whole else _from_pieces(*args, **kwargs)
         super().__init__(data.problem)
         self.method = "lod" if data.settings.layers else "fem"
-        self._data, self._parts = data, data.parts
+        self._data = data
+        self._parts = data.parts
 
     def __repr__(self) -> str:
         rows = {key: value for key, value in self.describe().items() if not isinstance(value, dict)}
@@ -109,6 +125,21 @@ class UpscaledModel(Solver):
 
     def _for_stress(self, loading: Loading) -> Result:
         return self._solve([loading], PEAK_STRESS_TOLERANCE)[0]
+
+
+def _whole(data: ModelData) -> ModelData:
+    if not isinstance(data, ModelData):
+        raise TypeError("UpscaledModel takes (data), or (problem, settings, grid, systems, record).")
+    return data
+
+
+def _from_pieces(
+    problem: Problem, settings: Settings, grid: Grid, systems: list[CoarseSystem], record: dict[str, Any]
+) -> ModelData:
+    """Programs written for release 0.1 call the constructor with these names, in this order."""
+    data = ModelData(problem, settings, list(systems), record)
+    data.grid = grid
+    return data
 
 
 def data_of(model: UpscaledModel) -> ModelData:
