@@ -32,6 +32,7 @@ from fibermech.solvers.whole import is_heavy
 
 _WORKERS_PAY_ALONE = 10.0  # seconds, where one patch is most of the work
 _WORKERS_PAY = 40_000  # unknowns; below this, starting them takes longer than the work
+_DISK_MARGIN = 1.5  # the predicted size is rough, so only a build that is far too large is refused
 
 
 def upscale(
@@ -83,15 +84,27 @@ def upscale(
     >>> upscale(problem, cells=4, layers=2).coarse_dofs
     25
     """
-    options = Options(cells, layers, accuracy, block, load_correctors, load_cells, check, workers, scheduler, workspace)
-    return UpscaledModel(build_model(problem, replace(options, compress=compress)))
+    options = Options(
+        cells=cells,
+        layers=layers,
+        accuracy=accuracy,
+        block=block,
+        load_correctors=load_correctors,
+        load_cells=load_cells,
+        check=check,
+        workers=workers,
+        scheduler=scheduler,
+        workspace=workspace,
+        compress=compress,
+    )
+    return UpscaledModel(build_model(problem, options))
 
 
 def coarse_elements(problem: Problem, *, cells: int | Sequence[int] | None = None) -> UpscaledModel:
     """Plain finite elements on the coarse grid, with no correctors: what the article compares LOD with."""
-    options = Options(
-        advised_cells(problem.network) if cells is None else cells, 1, block=1, load_cells=1, load_correctors=False
-    )
+    if cells is None:
+        cells = advised_cells(problem.network)
+    options = Options(cells, layers=1, block=1, load_cells=1, load_correctors=False)
     settings = replace(settings_for(problem, options), layers=0, plate=False, compression=0.0)
     refuse_mechanisms(problem.subsystems, problem.material)
     return UpscaledModel(Build(problem, settings, run_here, options).model())
@@ -100,20 +113,22 @@ def coarse_elements(problem: Problem, *, cells: int | Sequence[int] | None = Non
 def settings_for(problem: Problem, options: Options) -> Settings:
     if not problem.groups:
         raise InputError("no component of this model has any stiffness. Set planar = false.")
-    has_weight = (
-        problem.material.density is not None and len(problem.material.components) > 1 and not options.is_one_test
-    )
+    is_mechanical = len(problem.material.components) > 1
+    has_weight = is_mechanical and problem.material.density is not None and not options.is_one_test
     return choose_settings(problem.network, bodies_of(problem, options.loaded), options, has_weight)
 
 
 def build_model(problem: Problem, options: Options) -> ModelData:
     """Build, check, and widen the patches until the check passes."""
-    accuracy, layers, workers = options.accuracy, options.layers, options.workers
+    accuracy = options.accuracy
+    layers = options.layers
+    workers = options.workers
     if accuracy is not None and not (0 < accuracy < 1 and options.check):
         raise InputError("the accuracy must be a relative error between 0 and 1, and needs the check cases.")
     if workers is not None and workers < 1:
         raise InputError(f"workers is {workers}. It must be 1 or more.")
-    settings, target = settings_for(problem, options), accuracy or DEFAULT_ACCURACY
+    settings = settings_for(problem, options)
+    target = accuracy or DEFAULT_ACCURACY
     cost = _require_room(problem, settings, options)
     if workers is None:
         is_one_job = settings.layers >= settings.covering_layers and cost.seconds < _WORKERS_PAY_ALONE
@@ -126,15 +141,16 @@ def build_model(problem: Problem, options: Options) -> ModelData:
             build.drop_doubtful_samples(model)
         while options.check:
             may_retry = layers is None and build.can_improve
-            if (error := build.check(model, target if may_retry else math.inf)) <= target or not may_retry:
+            error = build.check(model, target if may_retry else math.inf)
+            if error <= target or not may_retry:
                 break
             try:
                 if not build.widen(target):
                     settings = more_accurate(build.settings, error / target, may_coarsen=options.cells is None)
                     settings = with_compression(settings, options, bodies_of(problem))
-                    change = (
-                        "more steps" if settings.iterated else f"{list(settings.cells)} cells, k = {settings.layers}"
-                    )
+                    change = f"{list(settings.cells)} cells, k = {settings.layers}"
+                    if settings.iterated:
+                        change = "more steps"
                     log.info("the check cases show an error of %.2g: trying %s", error, change)
                     _require_room(problem, settings, options)
                     build = Build(problem, settings, run, options)
@@ -145,20 +161,26 @@ def build_model(problem: Problem, options: Options) -> ModelData:
                 break
         build.clear()
     if options.check and error > target:
-        missed = f"the model's check cases show an error of {error:.2g}, against an accuracy of {target:g}."
-        if accuracy is not None:
-            hint = "Leave layers out, or ask" if layers else "Ask"
-            raise AccuracyError(f"{missed} {hint} for less accuracy and solve with a tolerance.", error)
-        if (layers is None or error > 2 * target) and not options.will_be_refined:
-            warn(f"{missed} {model.remedy}")
+        _report_miss(model, error, target, options)
     return model
+
+
+def _report_miss(model: ModelData, error: float, target: float, options: Options) -> None:
+    missed = f"the model's check cases show an error of {error:.2g}, against an accuracy of {target:g}."
+    if options.accuracy is not None:
+        hint = "Leave layers out, or ask" if options.layers else "Ask"
+        raise AccuracyError(f"{missed} {hint} for less accuracy and solve with a tolerance.", error)
+    is_unexpected = options.layers is None or error > 2 * target
+    if is_unexpected and not options.will_be_refined:
+        warn(f"{missed} {model.remedy}")
 
 
 def _require_room(problem: Problem, settings: Settings, options: Options) -> Cost:
     cost = build_cost(bodies_of(problem, options.loaded), len(problem.network.points), settings)
     cost.require("this build", "Use fewer layers or cells, or --method iterative.")
     folder = Path(options.workspace or tempfile.gettempdir()).absolute()
-    free = shutil.disk_usage(next(path for path in (folder, *folder.parents) if path.exists())).free
-    if cost.disk > 1.5 * free:
+    existing = next(path for path in (folder, *folder.parents) if path.exists())
+    free = shutil.disk_usage(existing).free
+    if cost.disk > _DISK_MARGIN * free:
         raise InputError(f"this build needs {cost.text()}, and {folder} has {free / 1e9:.3g} GB free. Make room.")
     return cost

@@ -52,14 +52,17 @@ class Cell:
 
     def right_hand_sides(self) -> tuple[Array, Array, Array]:
         """f − K_T φ, and Bᵀξ for random signs ξ; their columns; and φ · K_T φ."""
-        (lift, lift_columns), (source, source_columns) = self.lifts, self.on_home(self.tile.corrected_loads)
+        lift, lift_columns = self.lifts
+        source, source_columns = self.on_home(self.tile.corrected_loads)
         free, free_columns = dense_rows(self.tile.strains, self.first_row + np.arange(self.rows.shape[0]))
         columns = np.append(distinct(np.concatenate([lift_columns, source_columns, free_columns])), self.samples)
-        rhs, energies = np.zeros((len(self.dofs), len(columns))), np.zeros(len(columns))
+        rhs = np.zeros((len(self.dofs), len(columns)))
+        energies = np.zeros(len(columns))
         rhs[:, np.searchsorted(columns, source_columns)] = source
         if len(free_columns):
             rhs[:, np.searchsorted(columns, free_columns)] = self.rows.T @ free
-        strains, lifted = self.rows @ lift, np.searchsorted(columns, lift_columns)
+        strains = self.rows @ lift
+        lifted = np.searchsorted(columns, lift_columns)
         rhs[:, lifted] -= self.rows.T @ strains
         energies[lifted] = column_dot(strains, strains)
         signs = np.random.default_rng(self.number).integers(0, 2, (self.rows.shape[0], len(self.samples)), np.int8)
@@ -68,7 +71,9 @@ class Cell:
 
 
 def cells_of(tile: Tile) -> Iterator[Cell]:
-    rows, touches, starts, homes = tile.rows, tile.touches, tile.row_starts, tile.homes
+    rows = tile.rows
+    touches = tile.touches
+    starts = tile.row_starts
     local = np.empty(rows.shape[1], np.int32)
     for k, number in enumerate(tile.cells.tolist()):
         dofs = touches.indices[touches.indptr[k] : touches.indptr[k + 1]]
@@ -77,27 +82,43 @@ def cells_of(tile: Tile) -> Iterator[Cell]:
         span = slice(pointers[0], pointers[-1])
         parts = (rows.data[span], local[rows.indices[span]], pointers - pointers[0])
         own = sp.csr_array(parts, (len(pointers) - 1, len(dofs)))
-        yield Cell(tile, number, dofs, own, homes[dofs] == number, tile.samples[k], int(starts[k]))
+        yield Cell(tile, number, dofs, own, tile.homes[dofs] == number, tile.samples[k], int(starts[k]))
 
 
 def condense(tile: Tile) -> CondensedTile:
     shares, interiors = {}, {}
-    for cell in cells_of(tile) if tile.corrected else ():
-        rhs, columns, energies = cell.right_hand_sides()
-        weights, numbers = cell.on_home(tile.constraints)
-        fixed, shared = tile.fixed[cell.dofs], tile.degrees[cell.dofs] > 1
-        inner, outer = (~fixed & ~shared).sum(), (~fixed & shared).sum()
-        done = None
-        if tile.condense and outer / 2 < inner and outer <= _MOST_KEPT and tile.is_local[numbers].all():
-            done = eliminate(cell.matrix, fixed, shared, weights, rhs)
-        operator: Array | Uncondensed
-        if done:
-            kept, operator, rhs, gains, interiors[cell.number] = done
-            energies -= gains
-        else:
-            kept = np.flatnonzero(~fixed)
-            rows = cell.rows[:, kept]
-            operator, rhs = Uncondensed(sp.tril(rows.T @ rows, format="csr"), weights[kept], numbers), rhs[kept]
-        at = cell.dofs[kept]
-        shares[cell.number] = Share(tile.dofs[at], tile.degrees[at], operator, rhs, columns, energies)
+    if tile.corrected:
+        for cell in cells_of(tile):
+            shares[cell.number], inner_nodes = _share(cell)
+            if inner_nodes is not None:
+                interiors[cell.number] = inner_nodes
     return CondensedTile(tile, shares, interiors)
+
+
+def _share(cell: Cell) -> tuple[Share, Array | None]:
+    """A cell's share; and its inner nodes, if they were eliminated."""
+    tile = cell.tile
+    rhs, columns, energies = cell.right_hand_sides()
+    weights, numbers = cell.on_home(tile.constraints)
+    fixed = tile.fixed[cell.dofs]
+    shared = tile.degrees[cell.dofs] > 1
+
+    inner = (~fixed & ~shared).sum()
+    outer = (~fixed & shared).sum()
+    is_worth_it = tile.condense and outer / 2 < inner and outer <= _MOST_KEPT
+    eliminated = None
+    if is_worth_it and tile.is_local[numbers].all():
+        eliminated = eliminate(cell.matrix, fixed, shared, weights, rhs)
+
+    operator: Array | Uncondensed
+    if eliminated:
+        kept, operator, rhs, gains, inner_nodes = eliminated
+        energies -= gains
+    else:
+        kept = np.flatnonzero(~fixed)
+        rows = cell.rows[:, kept]
+        operator = Uncondensed(sp.tril(rows.T @ rows, format="csr"), weights[kept], numbers)
+        rhs = rhs[kept]
+        inner_nodes = None
+    at = cell.dofs[kept]
+    return Share(tile.dofs[at], tile.degrees[at], operator, rhs, columns, energies), inner_nodes

@@ -20,6 +20,9 @@ _STIFFEST = 1e4  # the most that an eliminated constraint may stiffen an unknown
 _INDEPENDENT = 1e-3  # the least share of a constraint that the others may not account for
 _ENTRIES_OF_A_CELL = 3_000_000
 _ENTRIES_AT_ONCE = 50_000_000  # of a block of right-hand sides, of which a solver makes three copies
+_FEWEST_COLUMNS_OF_A_CELL = 32  # at a time: narrower blocks waste the dense products
+_FEWEST_COLUMNS_AT_ONCE = 16
+_SHIFTS = 10.0 ** np.arange(-13, 1, 2)  # of a unit diagonal: the first that lets it be factored is taken
 
 
 class Eliminated(NamedTuple):
@@ -33,23 +36,30 @@ class Eliminated(NamedTuple):
 
 def eliminate(matrix: BlockMatrix, fixed: Array, shared: Array, weights: Array, rhs: Array) -> Eliminated | None:
     """What is left of K w + Cᵀλ = rhs and C w = 0 on the `shared` unknowns. None where that would lose accuracy."""
-    sparsity, scale = best_sparsity(matrix.graph, matrix.width, shared[:: matrix.width]), scale_of(matrix, fixed)
+    sparsity = best_sparsity(matrix.graph, matrix.width, shared[:: matrix.width])
+    scale = scale_of(matrix, fixed)
     try:
         factor = Factor(matrix, sparsity, scale)
     except NotDefiniteError:
         return None
-    count, inner = weights.shape[1], len(fixed) - int(shared.sum())
+    count = weights.shape[1]
+    inner = len(fixed) - int(shared.sum())
     half = factor.solved(factor.taken(np.hstack([weights, rhs])), backward=False)
     is_free = ~fixed[factor.dofs[inner:]]
     kept = factor.dofs[inner:][is_free]
-    schur, outer = factor.schur(), half[inner:][is_free]
-    schur = schur if is_free.all() else np.ascontiguousarray(schur[is_free][:, is_free])
-    products, gains = half[:inner, :count].T @ half[:inner], column_dot(half[:inner, count:], half[:inner, count:])
+    schur = factor.schur()
+    if not is_free.all():
+        schur = np.ascontiguousarray(schur[is_free][:, is_free])
+    outer = half[inner:][is_free]
+    products = half[:inner, :count].T @ half[:inner]
+    gains = column_dot(half[:inner, count:], half[:inner, count:])
+
     if count:
         lower, failed = lapack.dpotrf(products[:, :count], lower=True)
         if failed or not (np.diag(lower) ** 2 > _INDEPENDENT**2 * np.diag(products)).all():
             return None
-        coupling, loads = (solve_triangular(lower, b, lower=True) for b in (outer[:, :count].T, products[:, count:]))
+        coupling = solve_triangular(lower, outer[:, :count].T, lower=True)
+        loads = solve_triangular(lower, products[:, count:], lower=True)
         typical = np.mean(np.diag(schur) / scale[kept] ** 2) if len(kept) else 0.0
         if (column_dot(coupling, coupling) > _STIFFEST * typical * scale[kept] ** 2).any():
             return None
@@ -67,21 +77,25 @@ def extend(matrix: BlockMatrix, fixed: Array, nodes: Array, weights: Array, rhs:
     factor = surely_factored(matrix, sparsity, scale_of(matrix, fixed), nodes)
     constraints = factor.solved(factor.taken(weights), backward=False)
     sizes = np.linalg.norm(constraints, axis=0)[:, None]
-    gram, step = constraints.T @ constraints / sizes / sizes.T, max(32, _ENTRIES_OF_A_CELL // len(fields))
+    gram = constraints.T @ constraints / sizes / sizes.T
+    step = max(_FEWEST_COLUMNS_OF_A_CELL, _ENTRIES_OF_A_CELL // len(fields))
     for start in range(0, fields.shape[1], step):
         known = np.ascontiguousarray(fields[:, start : start + step])
-        residuals, is_here = matrix @ known, (rhs.columns >= start) & (rhs.columns < start + step)
+        residuals = matrix @ known
+        is_here = (rhs.columns >= start) & (rhs.columns < start + step)
         np.negative(residuals, out=residuals)
         add_block(residuals, rhs.dofs, rhs.columns[is_here] - start, rhs.values[:, is_here])
         own = factor.solved(factor.taken(residuals), backward=False)
         if weights.shape[1]:
-            own -= constraints @ (np.linalg.solve(gram, (constraints.T @ own + weights.T @ known) / sizes) / sizes)
+            violations = constraints.T @ own + weights.T @ known
+            multipliers = np.linalg.solve(gram, violations / sizes) / sizes
+            own -= constraints @ multipliers
         factor.add(factor.solved(own, forward=False), known)
         fields[:, start : start + step] = known
 
 
 def _in_place(solve: Solve, block: Array) -> Array:
-    step = max(16, _ENTRIES_AT_ONCE // max(1, len(block)))
+    step = max(_FEWEST_COLUMNS_AT_ONCE, _ENTRIES_AT_ONCE // max(1, len(block)))
     for start in range(0, block.shape[1], step):
         block[:, start : start + step] = solve(block[:, start : start + step])
     return block
@@ -101,7 +115,7 @@ def constrained(solve: Solve, weights: Array, rhs: Array) -> Array:
     schur *= scale * scale.T
     # Constraints may depend on each other. A small shift turns them into a very stiff penalty, which
     # spans the same multiscale space.
-    for shift in 10.0 ** np.arange(-13, 1, 2):
+    for shift in _SHIFTS:
         lower, failed = lapack.dpotrf(schur + shift * np.eye(len(schur)), lower=True)
         if not failed:
             break

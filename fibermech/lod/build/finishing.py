@@ -13,16 +13,12 @@ from .records import Compression, CondensedTile, FinishedTile
 
 def finish(condensed: CondensedTile, compression: Compression, *correctors: Block) -> FinishedTile:
     tile = condensed.tile
-    size, loads = tile.lifts.shape[1], tile.tested_loads
+    size = tile.lifts.shape[1]
+    loads = tile.tested_loads
     first_load = size - loads.shape[1]
-    own = (
-        tile.lifts.indices,
-        tile.corrected_loads.indices,
-        tile.strains.indices,
-        loads.indices + first_load,
-        tile.samples.ravel(),
-    )
-    columns = distinct(np.concatenate([*own, *(block.columns for block in correctors)]))
+    own = [tile.lifts.indices, tile.corrected_loads.indices, tile.strains.indices, loads.indices + first_load]
+    corrected = [block.columns for block in correctors]
+    columns = distinct(np.concatenate([*own, tile.samples.ravel(), *corrected]))
     count = int(np.searchsorted(columns, size))  # the others are samples
     reached = distinct(np.concatenate([tile.dofs[:0], *(block.dofs for block in correctors)]))
     summed = np.zeros((len(reached), len(columns)))
@@ -31,12 +27,15 @@ def finish(condensed: CondensedTile, compression: Compression, *correctors: Bloc
     slot = np.full(len(tile.dofs), -1)
     slot[np.searchsorted(tile.dofs, reached)] = np.arange(len(reached))
 
-    blocks, losses, residuals = {}, [], np.zeros((len(columns) - count, count))
+    blocks = {}
+    losses = []
+    residuals = np.zeros((len(columns) - count, count))
     for cell in cells_of(tile):
         solved = np.flatnonzero(slot[cell.dofs] >= 0)
         inner_nodes = condensed.interiors.get(cell.number)
         basis, samples, used = _corrected(cell, inner_nodes, solved, summed[slot[cell.dofs[solved]]], columns, count)
-        named, sampled = used[: basis.shape[1]], used[basis.shape[1] :] - count
+        named = used[: basis.shape[1]]
+        sampled = used[basis.shape[1] :] - count
         if len(sampled):
             load, load_columns = cell.on_home(loads)
             forces = cell.matrix @ samples if inner_nodes is not None else cell.rows.T @ (cell.rows @ samples)
@@ -55,7 +54,10 @@ def _corrected(
 ) -> tuple[Array, Array, Array]:
     """φ + w and the samples on a cell, from the `values` of w where it is `solved`; and which columns they are."""
     lift, lift_columns = cell.lifts
-    rhs, rhs_columns = cell.right_hand_sides()[:2] if inner_nodes is not None else (lift, lift_columns)
+    if inner_nodes is None:
+        rhs, rhs_columns = lift, lift_columns
+    else:
+        rhs, rhs_columns, _ = cell.right_hand_sides()
     is_used = np.asarray(values.any(axis=0))
     is_used[np.searchsorted(columns, rhs_columns)] = True
     used = np.flatnonzero(is_used)

@@ -10,6 +10,9 @@ from fibermech._core.arrays import Array, distinct
 from fibermech._core.compiled import Kernel, at
 from fibermech.solvers.supernodal.factor import NotDefiniteError
 
+_ROWS_AT_ONCE = 32  # with the columns, a square of entries that stays in the processor's cache
+_COLUMNS_AT_ONCE = 128
+
 
 @dataclass(frozen=True)
 class Front:
@@ -39,8 +42,10 @@ class Fronts:
     def __call__(self, rhs: Array) -> Array:
         solution = np.array(rhs, order="C")
         for pivots, others, lower, coupling in self._steps:
-            if (own := solution[pivots]).any():
-                solution[pivots] = own = blas.dtrsm(1.0, lower, own.T, side=1, lower=True, trans_a=True).T
+            own = solution[pivots]
+            if own.any():
+                own = blas.dtrsm(1.0, lower, own.T, side=1, lower=True, trans_a=True).T
+                solution[pivots] = own
                 solution[others] -= coupling @ own
         for pivots, others, lower, coupling in reversed(self._steps):
             own = solution[pivots] - coupling.T @ solution[others]
@@ -51,26 +56,27 @@ class Fronts:
         """Halve the cells along their longest side, and join the halves."""
         if len(fronts) > 1:
             along = indices[:, np.ptp(indices, axis=0).argmax()]
-            sides = (along <= (along.min() + along.max()) // 2, along > (along.min() + along.max()) // 2)
+            is_low = along <= (along.min() + along.max()) // 2
+            sides = (is_low, ~is_low)
             fronts = [self._joined([fronts[k] for k in np.flatnonzero(side)], indices[side]) for side in sides]
         every = np.concatenate([front.places for front in fronts])
         every = every[every >= 0]
         places = distinct(every)
         self._missing[places] -= np.bincount(every, minlength=len(self._missing))[places] - 1
-        pivots, others = places[self._missing[places] == 0], places[self._missing[places] > 0]
+        pivots = places[self._missing[places] == 0]
+        others = places[self._missing[places] > 0]
         if len(fronts) == 1 and not len(pivots):
             return fronts[0]
         position = np.full(len(self._missing) + 1, -1)
         position[np.append(pivots, others)] = np.arange(len(places))
-        top, side, rest = (
-            np.zeros((len(a), len(b))) for a, b in ((pivots, pivots), (pivots, others), (others, others))
-        )
+        top = np.zeros((len(pivots), len(pivots)))
+        side = np.zeros((len(pivots), len(others)))
+        rest = np.zeros((len(others), len(others)))
         for front in fronts:
             values = front.values.view()
             values.flags.writeable = False  # as one that is mapped from a file is
-            _add_front(
-                values, front.starts, position[front.places], np.argsort(position[front.places]), top, side, rest
-            )
+            positions = position[front.places]
+            _add_front(values, front.starts, positions, np.argsort(positions), top, side, rest)
             release(values)
         del fronts, front, values
         if len(pivots):
@@ -106,17 +112,20 @@ def _add_front(
     values: Array, starts: Array, positions: Array, order: Array, top: Array, side: Array, rest: Array
 ) -> None:
     """Add to the upper triangle of [top, side; ·, rest]. It goes in small squares, since some are transposed."""
-    split, first, count = len(top), 0, len(order)
+    split = len(top)
+    first = 0
+    count = len(order)
     while first < count and positions[order[first]] < 0:
         first += 1
-    for row_start in range(first, count, 32):
-        for column_start in range(row_start, count, 128):
-            for a in range(row_start, min(row_start + 32, count)):
+    for row_start in range(first, count, _ROWS_AT_ONCE):
+        for column_start in range(row_start, count, _COLUMNS_AT_ONCE):
+            for a in range(row_start, min(row_start + _ROWS_AT_ONCE, count)):
                 i = order[at(a)]
                 p = positions[at(i)]
-                for b in range(max(a, column_start), min(column_start + 128, count)):
+                for b in range(max(a, column_start), min(column_start + _COLUMNS_AT_ONCE, count)):
                     j = order[at(b)]
-                    q, value = positions[at(j)], values[at(starts[at(min(i, j))] + max(i, j))]
+                    q = positions[at(j)]
+                    value = values[at(starts[at(min(i, j))] + max(i, j))]
                     if q < split:
                         top[at(p), at(q)] += value
                     elif p < split:

@@ -15,13 +15,17 @@ from .records import Products, Tile
 def project(tile: Tile, *blocks_by_tile: Mapping[int, list[Block]]) -> Products:
     """Each further argument has, by cell, the blocks in one tile that this tile's rows reach."""
     by_cell = {cell: blocks for other in blocks_by_tile for cell, blocks in other.items()}
-    columns = distinct(np.concatenate([tile.dofs[:0], *(b.columns for blocks in by_cell.values() for b in blocks)]))
+    of_blocks = [block.columns for blocks in by_cell.values() for block in blocks]
+    columns = distinct(np.concatenate([tile.dofs[:0], *of_blocks]))
     load_columns = distinct(tile.tested_loads.indices)
-    gram, work = np.zeros((len(columns), len(columns))), np.zeros((len(columns), len(load_columns)))
+    gram = np.zeros((len(columns), len(columns)))
+    work = np.zeros((len(columns), len(load_columns)))
     for cell in cells_of(tile):
-        numbers, rows = tile.dofs[cell.dofs], cell.rows
+        numbers = tile.dofs[cell.dofs]
+        rows = cell.rows
         for block in by_cell.get(cell.number, ()):
-            own, used = np.searchsorted(numbers, block.dofs), np.searchsorted(columns, block.columns)
+            own = np.searchsorted(numbers, block.dofs)
+            used = np.searchsorted(columns, block.columns)
             load, named = dense_rows(tile.tested_loads, cell.dofs[own])
             add_block(work, used, np.searchsorted(load_columns, named), block.tested(load))
             if isinstance(block, Compressed):  # most rows lie inside it, and need only its thin factor
@@ -29,9 +33,11 @@ def project(tile: Tile, *blocks_by_tile: Mapping[int, list[Block]]) -> Products:
                 strains = inside @ block.thin()
                 add_block(gram, used, used, block.weights.T @ (strains.T @ strains) @ block.weights)
         rows, reached = used_columns(rows)
-        near = [block for home in distinct(tile.homes[cell.dofs[reached]]).tolist() for block in by_cell.get(home, ())]
+        homes = distinct(tile.homes[cell.dofs[reached]]).tolist()
+        near = [block for home in homes for block in by_cell.get(home, ())]
         basis, named = _rows_of(near, numbers[reached])
-        strains, used = rows @ basis, np.searchsorted(columns, named)
+        strains = rows @ basis
+        used = np.searchsorted(columns, named)
         add_block(gram, used, used, strains.T @ strains)
     return Products(Block(columns, columns, gram), Block(columns, load_columns, work))
 

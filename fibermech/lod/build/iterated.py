@@ -20,12 +20,17 @@ SAMPLES = 1024
 _PILOTS = 2  # of the lifts, and as many of the loads
 _LAST_STEPS = 3  # their sum stands for the error
 _MOST_STEPS = 120
+_TAIL = 4  # steps, at the least, whose gains show that the iteration has died down
+_DIED_DOWN = 1 / 8  # of the squared error that is wanted: the most that those may gain
+_RIGID = 1e-7  # of a field's size by the diagonal: a smaller energy norm is rounding
 
 
 def pilot_cases(columns: Columns, loads: int) -> Array:
     """Random translations of the supports, and uniform loads. These are smooth, and so the slowest to converge."""
     draws = np.random.default_rng(0).standard_normal((columns.supports.max() + 2, 6, 2 * _PILOTS))
-    draws[:, 3:], draws[:-1, :, _PILOTS:], draws[-1, :, :_PILOTS] = 0, 0, 0
+    draws[:, 3:] = 0  # nothing turns
+    draws[:-1, :, _PILOTS:] = 0  # the supports move in the first pilots
+    draws[-1, :, :_PILOTS] = 0  # and the free columns, whose support is −1, are loads in the others
     return np.pad(draws[columns.supports, columns.components], ((0, loads), (0, 0)))
 
 
@@ -33,14 +38,19 @@ class BlockIteration:
     """Solves K (lift + w) = load for w, to about a relative `error`."""
 
     def __init__(self, system: Subsystem, lifts: Sparse, loads: Sparse, pilots: Array, error: float) -> None:
-        self._system, self._lifts, self._loads, self._error = system, lifts.tocsc(), loads.tocsc(), error
-        self._fixed, self._pilots = np.flatnonzero(system.fixed), pilots
+        self._system = system
+        self._lifts = lifts.tocsc()
+        self._loads = loads.tocsc()
+        self._error = error
+        self._fixed = np.flatnonzero(system.fixed)
+        self._pilots = pilots
 
     def solve(self, columns: Array) -> tuple[Array, Array, Array]:
         """Some columns' w; their energies; and samples of their last steps, above samples of themselves."""
         steps = self._plan
         fields, residuals = self._start(self._lifts[:, columns].toarray("C"), self._loads[:, columns].toarray("C"))
-        direction, recent = np.zeros(fields.shape), np.zeros((SAMPLES, len(columns)))
+        direction = np.zeros(fields.shape)
+        recent = np.zeros((SAMPLES, len(columns)))
         for number, (alpha, beta) in enumerate(steps):
             if number == max(0, len(steps) - _LAST_STEPS):
                 recent -= self._sketch @ fields
@@ -65,7 +75,8 @@ class BlockIteration:
     @cached_property
     def _sketch(self) -> Sparse:
         """Sums of strain rows with random signs: the squares of these add up to about a field's energy."""
-        rng, count = np.random.default_rng(0), self._system.rows.shape[0]
+        rng = np.random.default_rng(0)
+        count = self._system.rows.shape[0]
         sums = sp.csr_array((rng.choice([-1.0, 1.0], count), (rng.integers(0, SAMPLES, count), np.arange(count))))
         sums.resize(SAMPLES, count)
         return (sums @ self._system.rows).tocsc()
@@ -81,9 +92,8 @@ class BlockIteration:
         """The α and β of each step."""
         while (found := self._piloted()) is None:
             if not self._levels.can_grow:
-                raise InputError(
-                    "the iterations of this build do not converge. Give it layers, or use --method direct."
-                )
+                remedy = "Give it layers, or use --method direct."
+                raise InputError(f"the iterations of this build do not converge. {remedy}")
             self._levels.grow()
         return found
 
@@ -91,24 +101,34 @@ class BlockIteration:
         levels = self._levels
         fields, residuals = self._start(self._lifts @ self._pilots, self._loads @ self._pilots)
         norms = self._system.norms(fields)  # with one support, a translation strains nothing
-        scale = ratio(norms > 1e-7 * np.sqrt(self._system.diagonal @ fields**2), norms)
-        fields, residuals, direction = fields * scale, residuals * scale, np.zeros(fields.shape)
+        scale = ratio(norms > _RIGID * np.sqrt(self._system.diagonal @ fields**2), norms)
+        fields = fields * scale
+        residuals = residuals * scale
+
+        direction = np.zeros(fields.shape)
         steps: list[tuple[float, float]] = []
-        gains, last = [], np.inf
+        gains = []
+        last = np.inf
         for _ in range(_MOST_STEPS):
             search = levels(residuals)
             product = float(np.einsum("ij,ij", residuals, search))
             direction = search + product / last * direction
             image = levels.matrix @ direction
             image[self._fixed] = 0
-            if not (curvature := float(np.einsum("ij,ij", direction, image))) > 0:
+            curvature = float(np.einsum("ij,ij", direction, image))
+            if not curvature > 0:
                 return steps or [(1.0, 0.0)]
-            steps.append((product / curvature, product / last))
-            fields, residuals, last = fields + steps[-1][0] * direction, residuals - steps[-1][0] * image, product
+            alpha = product / curvature
+            beta = product / last
+            steps.append((alpha, beta))
+            fields = fields + alpha * direction
+            residuals = residuals - alpha * image
+            last = product
             gains.append(product**2 / curvature)
             # The gains of the later steps add up to the squared error, once they have died down.
             wanted = self._error**2 * np.einsum("ij,ij", fields, levels.matrix @ fields)
-            if len(gains) > 4 and sum(gains[-max(4, len(gains) // 4) :]) < wanted / 8:
+            tail = gains[-max(_TAIL, len(gains) // 4) :]
+            if len(gains) > _TAIL and sum(tail) < _DIED_DOWN * wanted:
                 errors = np.cumsum(gains[::-1])[::-1]
                 return steps[: max(1, int(np.argmax(errors <= wanted)))]
         return None

@@ -19,6 +19,7 @@ from .fronts import Front, Fronts, packed
 from .records import PatchCorrectors, PatchLayout, Share, Uncondensed
 
 _DENSE_LIMIT = 2500  # unknowns of a cell that was not condensed
+_DOFS_AN_UNCONDENSED = 9  # the fewest of a patch for each such unknown: dense blocks waste those cells' zeros
 
 
 def solve_patch(patch: PatchLayout, *shares_by_tile: Mapping[int, Share]) -> PatchCorrectors:
@@ -27,18 +28,24 @@ def solve_patch(patch: PatchLayout, *shares_by_tile: Mapping[int, Share]) -> Pat
     Each further argument has, by cell, the shares of the patch's cells in one tile.
     """
     by_cell = {cell: share for tile in shares_by_tile for cell, share in tile.items()}
-    shares, centre = [by_cell[cell] for cell in patch.cells.tolist()], patch.centre.tolist()
+    shares = [by_cell[cell] for cell in patch.cells.tolist()]
+    centre = patch.centre.tolist()
     dofs, degrees, positions = _numbering(shares)
     place = dict(zip(patch.cells.tolist(), positions, strict=True))
 
     rhs, columns = _gathered(len(dofs), [(place[c], by_cell[c].rhs, by_cell[c].columns) for c in centre])
-    whole = [(at, s.operator) for s, at in zip(shares, positions, strict=True) if isinstance(s.operator, Uncondensed)]
-    weights, _ = _gathered(len(dofs), [(at, cell.weights, cell.numbers) for at, cell in whole])
+    constraints = [
+        (at, share.operator.weights, share.operator.numbers)
+        for share, at in zip(shares, positions, strict=True)
+        if isinstance(share.operator, Uncondensed)
+    ]
+    weights, _ = _gathered(len(dofs), constraints)
     correctors = constrained(_factored(patch, shares, positions, dofs, degrees), weights, rhs)
 
     energies = np.zeros(len(columns))
     for cell in centre:
-        share, inside = by_cell[cell], place[cell] >= 0
+        share = by_cell[cell]
+        inside = place[cell] >= 0
         own = np.searchsorted(columns, share.columns)
         energies[own] += share.energies - column_dot(share.rhs[inside], correctors[place[cell][inside]][:, own])
     by_tile = {}
@@ -51,7 +58,8 @@ def solve_patch(patch: PatchLayout, *shares_by_tile: Mapping[int, Share]) -> Pat
 
 def _numbering(shares: list[Share]) -> tuple[Array, Array, list[Array]]:
     """The patch's unknowns, their degrees, and the position of each cell's among them: -1 on the patch's rim."""
-    every, degrees = map(np.concatenate, zip(*((share.dofs, share.degrees) for share in shares), strict=True))
+    every = np.concatenate([share.dofs for share in shares])
+    degrees = np.concatenate([share.degrees for share in shares])
     dofs, first, inverse, counts = np.unique(every, return_index=True, return_inverse=True, return_counts=True)
     inside = np.flatnonzero(counts == degrees[first])
     position = np.full(len(dofs), -1, np.int32)
@@ -71,10 +79,10 @@ def _gathered(size: int, blocks: list[tuple[Array, Array, Array]]) -> tuple[Arra
 
 def _factored(patch: PatchLayout, shares: list[Share], positions: list[Array], dofs: Array, degrees: Array) -> Solve:
     """With dense blocks where the unknowns are mostly those between cells, and as a sparse matrix otherwise."""
-    whole = [len(share.dofs) for share in shares if isinstance(share.operator, Uncondensed)]
-    if 9 * sum(whole) <= sum(len(share.dofs) for share in shares) and max(whole, default=0) <= _DENSE_LIMIT:
+    if _is_mostly_condensed(shares):
         with suppress(NotDefiniteError):
             return Fronts(list(map(_front, shares, positions)), patch.indices, degrees)
+
     every = dofs_of(distinct(dofs // patch.width), patch.width)  # the fixed unknowns of these nodes get unit pivots
     used = np.searchsorted(every, dofs)
     unit = np.setdiff1d(np.arange(len(every)), used, assume_unique=True)
@@ -82,7 +90,8 @@ def _factored(patch: PatchLayout, shares: list[Share], positions: list[Array], d
     for share, place in zip(shares, positions, strict=True):
         values, (a, b) = _entries(share)
         inside = (place[a] >= 0) & (place[b] >= 0)
-        a, b = used[place[a[inside]]].astype(np.int32), used[place[b[inside]]].astype(np.int32)
+        a = used[place[a[inside]]].astype(np.int32)
+        b = used[place[b[inside]]].astype(np.int32)
         terms.append((values[inside], np.maximum(a, b), np.minimum(a, b)))
     values, *places = map(np.concatenate, zip(*terms, strict=True))
     lower: Sparse = sp.csc_array((values, places), (len(every), len(every)))
@@ -95,6 +104,12 @@ def _factored(patch: PatchLayout, shares: list[Share], positions: list[Array], d
         return solve(padded)[used]
 
     return on_used if len(unit) else solve
+
+
+def _is_mostly_condensed(shares: list[Share]) -> bool:
+    whole = [len(share.dofs) for share in shares if isinstance(share.operator, Uncondensed)]
+    total = sum(len(share.dofs) for share in shares)
+    return _DOFS_AN_UNCONDENSED * sum(whole) <= total and max(whole, default=0) <= _DENSE_LIMIT
 
 
 def _front(share: Share, place: Array) -> Front:

@@ -13,6 +13,7 @@ from fibermech.problem.subsystem import Subsystem, dofs_of
 
 _TILE_DOFS = 12_000
 _MERGED_DOFS = {1: 80_000, 2: 80_000, 3: 3_000}  # the most that cells taken as one may have
+_FEW_LONG_EDGES = 0.01  # of all edges: so few that reach past a cell hardly widen the patches
 
 
 @dataclass(frozen=True)
@@ -34,25 +35,22 @@ class Partition:
     """
 
     def __init__(self, system: Subsystem, grid: Grid, cells: Array, settings: Settings) -> None:
-        merged = _merged_side(system, grid, cells, settings)
-        self._layers, self._block = settings.layers // merged, settings.block // merged
-        self.system, self.homes = system, grid.blocks(merged)[cells].astype(np.int32)
-        self.merged = merged
-        self.grid = grid = Grid(grid.frame, tuple(-(-count // merged) for count in grid.shape))
+        self.system = system
+        self.merged = merged = _merged_side(system, grid, cells, settings)
+        self._layers = settings.layers // merged
+        self._block = settings.block // merged
+        self.homes = grid.blocks(merged)[cells].astype(np.int32)
+        self.grid = Grid(grid.frame, tuple(-(-count // merged) for count in grid.shape))
         """For which cells are neighbours, not for where they are."""
-        self.blocks = grid.blocks(self._block)
+        self.blocks = self.grid.blocks(self._block)
         """The block of each cell."""
-        rows, width = system.rows, len(system.components)
-        reached = self.homes[rows.indices]
-        owners = np.minimum.reduceat(reached, rows.indptr[:-1])
-        self.row_order = np.argsort(owners.astype(np.min_scalar_type(grid.cell_count)), kind="stable")
-        self.row_starts = offsets(np.bincount(owners, minlength=grid.cell_count))
-        owners = np.repeat(owners, np.diff(rows.indptr))
-        away = owners != reached
-        keys = distinct(owners[away].astype(np.int64) * system.size + rows.indices[away] // width * width)
-        visitors, visited = np.repeat(keys // system.size, width), dofs_of(keys % system.size // width, width)
-        pairs = (np.append(self.homes, visitors), np.append(np.arange(system.size), visited))
-        self.touches: Sparse = sp.csr_array((np.ones(len(pairs[0]), bool), pairs), (grid.cell_count, system.size))
+
+        cell_count = self.grid.cell_count
+        owners = np.minimum.reduceat(self.homes[system.rows.indices], system.rows.indptr[:-1])
+        self.row_order = np.argsort(owners.astype(np.min_scalar_type(cell_count)), kind="stable")
+        self.row_starts = offsets(np.bincount(owners, minlength=cell_count))
+
+        self.touches = _touches(system, self.homes, owners, cell_count)
         """For each cell: its own unknowns, and those of the nodes that its rows reach."""
         self.degrees = np.bincount(self.touches.indices, minlength=system.size)
         self.filled = np.diff(self.touches.indptr) > 0
@@ -64,10 +62,11 @@ class Partition:
 
     def reach(self, wider: Array | int = 0) -> tuple[Sparse, Sparse]:
         """For each block, its cells and those of its patch. Each has `wider` more layers than the settings give."""
-        cells, count = np.flatnonzero(self.filled), self.blocks.max() + 1
-        members = reach = sp.csr_array(
-            (np.ones(len(cells), bool), (self.blocks[cells], cells)), (count, len(self.blocks))
-        )
+        cells = np.flatnonzero(self.filled)
+        count = self.blocks.max() + 1
+        entries = (self.blocks[cells], cells)
+        members = sp.csr_array((np.ones(len(cells), bool), entries), (count, len(self.blocks)))
+        reach = members
         layers = np.broadcast_to(self._layers + np.asarray(wider) // self.merged, count)
         for layer in range(min(layers.max(), max(self.grid.shape))):
             reach = reach + sp.diags_array(layers > layer, dtype=bool) @ reach @ self._neighbours
@@ -80,12 +79,14 @@ class Partition:
         shared: dict[bytes, list[Array]] = {}
         for centre, patch in zip(*map(_by_row, self.reach(wider)), strict=True):
             if len(centre):
-                shared.setdefault(patch[self.filled[patch]].astype(np.int64).tobytes(), []).append(centre)
+                key = patch[self.filled[patch]].astype(np.int64).tobytes()
+                shared.setdefault(key, []).append(centre)
         return [Patch(distinct(np.concatenate(parts)), np.frombuffer(key, np.int64)) for key, parts in shared.items()]
 
     def ending_at(self, blocks: Array, wider: Array | int) -> Array:
         """Which blocks' patches reach the marked `blocks`, or end next to them."""
-        return (self.reach(wider)[1] @ self._neighbours) @ blocks[self.blocks]
+        _, reach = self.reach(wider)
+        return (reach @ self._neighbours) @ blocks[self.blocks]
 
     def tiles(self) -> list[Array]:
         """Groups of whole blocks, large enough that a job's overhead does not count."""
@@ -98,12 +99,30 @@ class Partition:
         return np.split(cells[order], np.flatnonzero(np.diff(tile[order])) + 1)
 
 
+def _touches(system: Subsystem, homes: Array, row_owners: Array, cell_count: int) -> Sparse:
+    rows = system.rows
+    width = len(system.components)
+    owners = np.repeat(row_owners, np.diff(rows.indptr))
+    is_away = owners != homes[rows.indices]
+
+    # One key for each cell and each foreign node that its rows reach.
+    keys = distinct(owners[is_away].astype(np.int64) * system.size + rows.indices[is_away] // width * width)
+    visitors = np.repeat(keys // system.size, width)
+    visited = dofs_of(keys % system.size // width, width)
+
+    cells = np.append(homes, visitors)
+    dofs = np.append(np.arange(system.size), visited)
+    return sp.csr_array((np.ones(len(cells), bool), (cells, dofs)), (cell_count, system.size))
+
+
 def _merged_side(system: Subsystem, grid: Grid, cells: Array, settings: Settings) -> int:
     """Cells are not merged if they are large already, or if edges often reach past the next cell."""
     wide = grid.frame.wide_axes
-    is_small = 2 ** len(wide) * system.size <= _MERGED_DOFS[len(wide)] * np.count_nonzero(np.bincount(cells))
-    is_local = np.mean(system.network.lengths > (grid.frame.extent / grid.shape)[wide].min()) < 0.01
-    return 2 if settings.block % 2 == settings.layers % 2 == 0 and is_small and is_local else 1
+    filled_cells = np.count_nonzero(np.bincount(cells))
+    is_small = 2 ** len(wide) * system.size <= _MERGED_DOFS[len(wide)] * filled_cells
+    shortest_side = (grid.frame.extent / grid.shape)[wide].min()
+    is_local = np.mean(system.network.lengths > shortest_side) < _FEW_LONG_EDGES
+    return 2 if settings.is_even and is_small and is_local else 1
 
 
 def _by_row(matrix: Sparse) -> list[Array]:

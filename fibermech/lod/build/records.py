@@ -38,7 +38,7 @@ class Tile(Record):
     lifts: Sparse
     corrected_loads: Sparse
     tested_loads: Sparse
-    """The rows of the `Sources` in correctors.py."""
+    """The rows of the `Sources` in sources.py."""
     constraints: Sparse
 
     is_local: Array

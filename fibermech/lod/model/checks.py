@@ -6,6 +6,7 @@ import numpy as np
 
 from fibermech._core.arrays import Array, ratio
 from fibermech._core.progress import log
+from fibermech.lod.space.hats import Columns
 from fibermech.physics.material import LOAD_OF
 from fibermech.problem.cases import Affine, Loading
 from fibermech.problem.problem import Problem
@@ -19,6 +20,8 @@ WORST_MOTION = "worst motion of the supports"
 _DEPENDENT = 1e-9
 _LOWEST_READING = 0.8  # of the measured error
 _MOST_MOTIONS = 8
+_WORTH_COMPARING = 1e-3  # a smaller error may read low with no harm
+_ACROSS = 0.99  # of a sheet's normal: an axis with more of it is not in the sheet
 
 
 class Checked(NamedTuple):
@@ -34,19 +37,21 @@ class Checked(NamedTuple):
 
 def check(model: ModelData, parts: list[int]) -> list[Checked]:
     """The errors of some subsystems, from their stored samples. Each subsystem counts by itself."""
-    loadings, found = _check_cases(model.problem), []
+    loadings = _check_cases(model.problem)
+    found = []
     answers = [part.answer(loadings) for part in model.parts]
+    names = [loading.name for loading in loadings]
     for number in parts:
-        part, names, known = model.parts[number], [loading.name for loading in loadings], answers[number].known
-        if not part.coarse.estimator:
+        part = model.parts[number]
+        known = answers[number].known
+        if part.coarse.estimator:
+            known = np.hstack([known, _motions(model, part)[:, :1]])
+            for name, shares, column in zip([*names, WORST_MOTION], _shares(part, known), known.T, strict=True):
+                found.append(Checked(name, number, float(np.sqrt(shares.sum())), shares, column))
+        else:
             errors = model.errors(loadings, answers, slice(None)).by_subsystem[number].tolist()
-            found += [Checked(n, number, e, None, k) for n, e, k in zip(names, errors, known.T, strict=True)]
-            continue
-        known = np.hstack([known, _motions(model, part)[:, :1]])
-        found += [
-            Checked(name, number, float(np.sqrt(s.sum())), s, k)
-            for name, s, k in zip([*names, WORST_MOTION], _shares(part, known), known.T, strict=True)
-        ]
+            for name, error, column in zip(names, errors, known.T, strict=True):
+                found.append(Checked(name, number, error, None, column))
     return found
 
 
@@ -58,10 +63,12 @@ def audited(model: ModelData, cases: list[Checked]) -> list[Checked]:
     part = model.parts[cases[0].part]
     known = np.column_stack([*(case.known for case in cases), _motions(model, part)[:, 1:_MOST_MOTIONS]])
     fields = part.coarse.basis.expand(part.coarse.coefficients(known))
-    loads = part.loads.matrix() @ known[len(part.coarse.columns) - part.coarse.free :]
+    loads = part.loads.matrix() @ known[part.coarse.lift_count :]
     sampled = np.sqrt(_shares(part, known).sum(axis=1))
-    errors = ratio(*estimate(part.system, part.precondition, fields, loads)) * (sampled > 0)
-    if (sampled < _LOWEST_READING * errors)[errors > 1e-3].any():
+    measured = ratio(*estimate(part.system, part.precondition, fields, loads))
+    errors = np.where(sampled > 0, measured, 0.0)
+    reads_low = (sampled < _LOWEST_READING * errors) & (errors > _WORTH_COMPARING)
+    if reads_low.any():
         log.info("the patches are narrow for this network, so each error estimate will work on the fine network")
         model.drop_samples(cases[0].part)
     errors[len(cases) - 1] = errors[len(cases) - 1 :].max()  # the last case is the worst motion
@@ -72,19 +79,22 @@ def _shares(part: Part, known: Array) -> Array:
     """The squared relative error by the samples, with a row a case and a column a group."""
     assert part.coarse.estimator
     summary = part.coarse.summarize(known)
-    squares = 2 * summary.energies * (2 * summary.energies > (part.rounding * part.coarse.sizes(known)) ** 2)
-    shares = part.coarse.estimator.shares(summary.samples) * (squares > 0)
+    squares = 2 * summary.energies
+    is_strained = squares > (part.rounding * part.coarse.sizes(known)) ** 2
+    squares = np.where(is_strained, squares, 0.0)
+    shares = np.where(is_strained, part.coarse.estimator.shares(summary.samples), 0.0)
     return ratio(shares, squares + shares.sum(axis=0)).T
 
 
 def _check_cases(problem: Problem) -> list[Loading]:
     """The supports follow a stretch along each axis; or stay, under a uniform load along each axis."""
-    names, network = problem.material.components, problem.network
+    names = problem.material.components
+    network = problem.network
     axes = [int(component) for group in problem.groups for component in group if component < 3]
-    swelling = [Loading("swelling", {}, {}, {}, 0.0, 1.0)] * problem.material.swells
+    swelling = [Loading("swelling", {}, {}, {}, 0.0, 1.0)] if problem.material.swells else []
     if problem.is_free:
         return swelling
-    across = np.abs(network.frame.normal) > 0.99 if network.frame.is_sheet else False
+    across = np.abs(network.frame.normal) > _ACROSS if network.frame.is_sheet else False
     cases = []
     for axis in np.flatnonzero(~(network.flat_axes | across)).tolist():
         component = axis if len(names) > 1 else 0
@@ -93,36 +103,15 @@ def _check_cases(problem: Problem) -> list[Loading]:
         if component in axes and held:
             label = f"{'stretch' if len(names) > 1 else 'gradient'} {'xyz'[axis]}"
             cases.append(Loading(label, {(name, component): field for name in held}, {}, {}, 0.0))
-    return (
-        cases
-        + swelling
-        + [Loading(f"uniform {LOAD_OF[names[axis]]}", {}, {axis: 1.0}, {}, 0.0) for axis in sorted(axes)]
-    )
+    uniform = [Loading(f"uniform {LOAD_OF[names[axis]]}", {}, {axis: 1.0}, {}, 0.0) for axis in sorted(axes)]
+    return cases + swelling + uniform
 
 
 def _motions(model: ModelData, part: Part) -> Array:
     """Known coefficients, where each support moves as a body and all follow one uniform strain. That takes in
     stretch, shear, bending and twist. The first has the largest relative error of all, and the others follow."""
-    coarse, frame = part.coarse, model.grid.frame
-    lifts = slice(coarse.free, None)
-    components, supports = coarse.columns.components[lifts], coarse.columns.supports[lifts]
-    arms = (
-        model.grid.vertices[coarse.columns.vertices[lifts]] - model.problem.centres.mean(axis=0)
-    ) / frame.extent.max()
-    rigid = rigid_motions(arms, np.arange(6))[np.arange(len(arms)), components]
-    rigid[components >= 3] /= frame.extent.max()
-    axes = frame.axes[frame.wide_axes]
-    strains, moves = arms @ axes.T, np.pad(axes, ((0, 0), (0, 3))).T[components]
-    if len(model.problem.material.components) == 1:
-        rigid, uniform = rigid[:, :1], list(strains.T)
-    else:
-        uniform = [
-            strains[:, i] * moves[:, j] + strains[:, j] * moves[:, i]
-            for i, j in zip(*np.triu_indices(len(axes)), strict=True)
-        ]
-    motions = np.column_stack(
-        [*(rigid * (supports == n)[:, None] for n in range(len(model.problem.supports))), *uniform]
-    )
+    coarse = part.coarse
+    motions = _support_motions(model, coarse.columns)
     known = np.pad(motions, ((0, coarse.basis.shape[1] - len(coarse.columns)), (0, 0)))
     known *= ratio(np.ones(1), coarse.sizes(known))
     energies, vectors = np.linalg.eigh(coarse.gram(known))
@@ -132,3 +121,28 @@ def _motions(model: ModelData, part: Part) -> Array:
     known = known @ (vectors[:, keep] / np.sqrt(energies[keep]))
     samples = coarse.summarize(known).samples
     return known @ np.linalg.eigh(samples.T @ samples)[1][:, ::-1]
+
+
+def _support_motions(model: ModelData, columns: Columns) -> Array:
+    """Coefficients of the lift: each support's rigid motions, and then the uniform strains."""
+    frame = model.grid.frame
+    size = frame.extent.max()
+    lifts = slice(columns.free_count, None)
+    components = columns.components[lifts]
+    supports = columns.supports[lifts]
+    centre = model.problem.centres.mean(axis=0)
+    arms = (model.grid.vertices[columns.vertices[lifts]] - centre) / size
+
+    rigid = rigid_motions(arms, np.arange(6))[np.arange(len(arms)), components]
+    rigid[components >= 3] /= size
+    axes = frame.axes[frame.wide_axes]
+    strains = arms @ axes.T
+    if len(model.problem.material.components) == 1:
+        rigid = rigid[:, :1]
+        uniform = list(strains.T)
+    else:
+        moves = np.pad(axes, ((0, 0), (0, 3))).T[components]
+        pairs = zip(*np.triu_indices(len(axes)), strict=True)
+        uniform = [strains[:, i] * moves[:, j] + strains[:, j] * moves[:, i] for i, j in pairs]
+    of_each = [np.where(supports[:, None] == number, rigid, 0.0) for number in range(len(model.problem.supports))]
+    return np.column_stack([*of_each, *uniform])

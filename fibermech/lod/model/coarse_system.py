@@ -15,6 +15,8 @@ from fibermech.solvers.cholmod import Solve, factor
 
 _DEPENDENT = 1e-11  # an eigenvalue of the scaled matrix below this comes from functions that are dependent
 _SHIFT = 1e-13
+_INVERSE_STEPS = 3  # enough to tell an eigenvalue of rounding from a true one
+_REFINEMENTS = 3  # of a solve with the shifted matrix
 _LARGEST_RESPONSE = 4e7  # entries
 
 
@@ -82,13 +84,18 @@ class CoarseSystem:
     def free(self) -> int:
         return self.columns.free_count
 
+    @property
+    def lift_count(self) -> int:
+        return len(self.columns) - self.free
+
     def solve(self, rhs: Array) -> Array:
         """The free coefficients, for right-hand sides on the free columns."""
         return self._solver(rhs) if rhs.any() else np.zeros(rhs.shape)
 
     def complete(self, known: Array, extra: Array | None = None) -> Balance:
         """Solve for the cases whose lift and load coefficients are `known`. `extra` is Ψᵀ times any further load."""
-        free, lifts = self.free, len(self.columns) - self.free
+        free = self.free
+        lifts = self.lift_count
         loads = self.work @ known[lifts:] if known[lifts:].any() else np.zeros((self.work.shape[0], known.shape[1]))
         if extra is not None:
             loads += extra
@@ -98,9 +105,10 @@ class CoarseSystem:
         return Balance(coefficients, np.vstack([loads[:free], forces]), forces[:lifts] - loads[free : free + lifts])
 
     def coefficients(self, known: Array) -> Array:
-        if self.response or not known.any():
-            free = self.response.coefficients @ known if self.response else np.zeros((self.free, known.shape[1]))
-            return np.vstack([free, known])
+        if self.response:
+            return np.vstack([self.response.coefficients @ known, known])
+        if not known.any():
+            return np.vstack([np.zeros((self.free, known.shape[1])), known])
         return self.complete(known).coefficients
 
     def summarize(self, known: Array) -> Summary:
@@ -108,9 +116,8 @@ class CoarseSystem:
             energies = column_dot(known, response.energies @ known) / 2
             return Summary(energies, response.residuals @ known, response.probes @ known, response.samples @ known)
         coefficients, forces, residuals = self.complete(known)
-        return Summary(
-            column_dot(coefficients, forces) / 2, residuals, self.probes @ coefficients, self._sampled(coefficients)
-        )
+        energies = column_dot(coefficients, forces) / 2
+        return Summary(energies, residuals, self.probes @ coefficients, self._sampled(coefficients))
 
     def gram(self, known: Array) -> Array:
         """The energy products of these cases' answers with each other."""
@@ -128,8 +135,14 @@ class CoarseSystem:
         if self.response or count * self.basis.shape[1] > _LARGEST_RESPONSE:
             return self
         coefficients, forces, residuals = self.complete(np.eye(count))
-        parts = (coefficients[: self.free], forces.T @ coefficients, residuals, self.probes @ coefficients)
-        return replace(self, response=Response(*map(np.ascontiguousarray, (*parts, self._sampled(coefficients)))))
+        response = Response(
+            coefficients=coefficients[: self.free],
+            energies=forces.T @ coefficients,
+            residuals=residuals,
+            probes=self.probes @ coefficients,
+            samples=self._sampled(coefficients),
+        )
+        return replace(self, response=Response(*map(np.ascontiguousarray, response)))
 
     def _sampled(self, coefficients: Array) -> Array:
         return self.estimator.matrix @ coefficients if self.estimator else coefficients[:0]
@@ -151,7 +164,7 @@ class CoarseSystem:
         solve = factor(lower)
         root = np.sqrt(diagonal)[:, None]
         vector = np.random.default_rng(0).standard_normal(root.shape)
-        for _ in range(3):
+        for _ in range(_INVERSE_STEPS):
             vector = root * solve(root * vector / (np.linalg.norm(vector) or 1))
         if np.linalg.norm(vector) * _DEPENDENT < 1:
             return solve
@@ -159,7 +172,7 @@ class CoarseSystem:
 
         def refined(rhs: Array) -> Array:
             solution = shifted(rhs)
-            for _ in range(3):
+            for _ in range(_REFINEMENTS):
                 solution += shifted(rhs - matrix @ solution)
             return solution
 

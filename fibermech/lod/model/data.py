@@ -80,7 +80,8 @@ class ModelData:
         by_cells = np.zeros((known[0].shape[1], starts[-1] + 1))
         for number in np.flatnonzero(loaded).tolist():
             system = self.systems[number]
-            system.basis.by_cells(system.coefficients(known[number]), by_cells[:, starts[number] : starts[number + 1]])
+            own = by_cells[:, starts[number] : starts[number + 1]]
+            system.basis.by_cells(system.coefficients(known[number]), own)
         values = np.empty((len(by_cells), *places.shape))
         # The default mode would copy.
         list(in_threads(lambda case: by_cells[case].take(places, out=values[case], mode="wrap"), range(len(values))))
@@ -91,18 +92,21 @@ class ModelData:
         errors = np.array([answer.errors[cases] for answer in answers])
         norms = np.hypot([answer.norms[cases] for answer in answers], errors)
         for number, (part, answer) in enumerate(zip(self.parts, answers, strict=True)):
-            if len(doubtful := np.flatnonzero(~answer.is_trusted[cases])):
-                columns = np.arange(len(loadings))[cases][doubtful]
-                nodal = [self.problem.loads.nodal(loadings[column]) for column in columns]
-                (loads,) = by_subsystem([self.problem.groups[number]], nodal)
-                found = estimate(part.system, part.precondition, part.fields(answer, columns), loads)
-                errors[number, doubtful], norms[number, doubtful] = found
+            doubtful = np.flatnonzero(~answer.is_trusted[cases])
+            if not len(doubtful):
+                continue
+            columns = np.arange(len(loadings))[cases][doubtful]
+            nodal = [self.problem.loads.nodal(loadings[column]) for column in columns]
+            (loads,) = by_subsystem([self.problem.groups[number]], nodal)
+            found = estimate(part.system, part.precondition, part.fields(answer, columns), loads)
+            errors[number, doubtful], norms[number, doubtful] = found
         return Errors(errors, norms)
 
     def _places(self, loaded: tuple[bool, ...]) -> tuple[Array, Array]:
         """Where each loaded subsystem begins in a field by cells, and where each component of each node is."""
         if loaded not in self._orders:
-            starts = offsets(np.array([system.basis.shape[0] + 1 for system in self.systems]) * loaded)
+            sizes = [system.basis.shape[0] + 1 for system in self.systems]
+            starts = offsets(np.where(loaded, sizes, 0))
             places = np.full((len(self.problem.network.points), len(self.problem.material.components)), starts[-1])
             for number in np.flatnonzero(loaded).tolist():
                 own = self.systems[number].basis.places.reshape(len(places), -1)
@@ -111,8 +115,11 @@ class ModelData:
         return self._orders[loaded]
 
     def _part(self, number: int) -> Part:
-        problem, coarse, group = self.problem, self.systems[number], self.problem.groups[number]
-        columns, lift = coarse.columns, slice(coarse.free, None)
+        problem = self.problem
+        coarse = self.systems[number]
+        group = self.problem.groups[number]
+        columns = coarse.columns
+        lift = slice(coarse.free, None)
         # Hats reproduce rigid motions, so the vertices stand in for the supports' nodes.
         held = (self.grid.vertices[columns.vertices[lift]], columns.supports[lift], columns.components[lift])
         return Part(

@@ -35,7 +35,8 @@ _CHECK_AT_ONCE = 256e6  # bytes; in a larger file, each array is checked when it
 
 
 def write_model(model: ModelData, path: Path) -> None:
-    problem, network = model.problem, model.problem.network
+    problem = model.problem
+    network = model.problem.network
     header = {
         "material": described(problem.material),
         "point_arrays": list(network.point_data),
@@ -57,7 +58,8 @@ def write_model(model: ModelData, path: Path) -> None:
 
 
 def _arrays(model: ModelData) -> Iterator[tuple[str, Array]]:
-    problem, network = model.problem, model.problem.network
+    problem = model.problem
+    network = model.problem.network
     yield from ((f"network/{name}", getattr(network, name)) for name in ("points", "edges", "source_ids"))
     yield from ((f"frame/{name}", array) for name, array in asdict(network.frame).items())
     numbered = {
@@ -71,9 +73,11 @@ def _arrays(model: ModelData) -> Iterator[tuple[str, Array]]:
     if any(part.loads.has_pressure for part in model.parts):
         yield "network/areas", problem.areas
     for number, part in enumerate(model.parts):
-        coarse, folder = part.coarse, f"parts/{number}"
+        coarse = part.coarse
+        folder = f"parts/{number}"
         yield from ((f"{folder}/{name}", array) for name, array in asdict(coarse.columns).items())
-        yield from (pack(f"{folder}/upper", coarse.upper) | pack(f"{folder}/work", coarse.work)).items()
+        yield from pack(f"{folder}/upper", coarse.upper).items()
+        yield from pack(f"{folder}/work", coarse.work).items()
         yield f"{folder}/probes", coarse.probes
         if coarse.estimator:
             yield from pack(f"{folder}/samples", coarse.estimator.matrix).items()
@@ -90,7 +94,8 @@ def _arrays(model: ModelData) -> Iterator[tuple[str, Array]]:
             columns.append(block.columns.astype(np.int32))
             yield f"{folder}/blocks/{cell}", block.values
             if isinstance(block, Compressed):
-                yield from ((f"{folder}/weights/{cell}", block.weights), (f"{folder}/origins/{cell}", block.origin))
+                yield f"{folder}/weights/{cell}", block.weights
+                yield f"{folder}/origins/{cell}", block.origin
         for name, runs in (("dofs", dofs), ("columns", columns)):
             yield f"{folder}/block_{name}", np.concatenate(runs)
             yield f"{folder}/block_{name}_starts", offsets(np.array(list(map(len, runs))))
@@ -156,20 +161,20 @@ def _coarse_system(archive: Archive, folder: str, part: dict[str, Any], points: 
         rigid = rigid_columns(points, np.array(part["components"]), dofs, origin)
         return Compressed(dofs, columns, values, weights, origin, rigid)
 
+    def runs(name: str) -> list[Array]:
+        starts = archive[f"{folder}/block_{name}_starts"]
+        return np.split(archive[f"{folder}/block_{name}"], starts[1:-1])
+
     @cache
     def blocks() -> list[Block]:
-        dofs, columns = (
-            np.split(archive[f"{folder}/block_{name}"], archive[f"{folder}/block_{name}_starts"][1:-1])
-            for name in ("dofs", "columns")
-        )
+        dofs = runs("dofs")
+        columns = runs("columns")
         return list(map(block, range(len(dofs)), dofs, columns))
 
     columns = Columns(*(archive[f"{folder}/{item.name}"] for item in fields(Columns)))
-    basis, work, probes = (
-        Basis(tuple(part["shape"]), blocks),
-        unpack(f"{folder}/work", archive),
-        archive[f"{folder}/probes"],
-    )
+    basis = Basis(tuple(part["shape"]), blocks)
+    work = unpack(f"{folder}/work", archive)
+    probes = archive[f"{folder}/probes"]
     if archive.version == 1:
         return CoarseSystem(columns, basis, sp.triu(unpack(f"{folder}/stiffness", archive), format="csr"), work, probes)
     estimator = response = None

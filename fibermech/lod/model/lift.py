@@ -12,6 +12,8 @@ from fibermech.problem.cases import Affine, Field, Loading, sample
 from fibermech.problem.supports import Support
 
 _ROUNDING = 1e-12
+_DEPENDENT = 1e-6  # a singular value under this share of the largest comes from hats that are dependent
+_MOST_CANCELLED = 100  # times the data: larger coefficients that cancel would cost the energy its digits
 
 
 class _Grip:
@@ -19,7 +21,10 @@ class _Grip:
 
     def __init__(self, points: Array, supports: list[Support], grid: Grid, columns: Columns, component: int) -> None:
         """The support is the last of `supports`."""
-        self._all_points, self._supports, self._grid, self._component = points, supports, grid, component
+        self._all_points = points
+        self._supports = supports
+        self._grid = grid
+        self._component = component
         self.columns = np.flatnonzero((columns.supports == len(supports) - 1) & (columns.components == component))
         self._vertices = columns.vertices[self.columns]
         self.corners = grid.vertices[self._vertices]
@@ -44,7 +49,7 @@ class _Grip:
     @cached_property
     def _inverse(self) -> Array:
         scale = 1 / np.linalg.norm(self._hats, axis=0)
-        return scale[:, None] * np.linalg.pinv(self._hats * scale, rtol=1e-6)
+        return scale[:, None] * np.linalg.pinv(self._hats * scale, rtol=_DEPENDENT)
 
     def fit(self, value: Field) -> tuple[Array | None, Array]:
         """The coefficients that give the data to rounding, if there are any; and the data at the nodes."""
@@ -53,8 +58,7 @@ class _Grip:
         coefficients += self._inverse @ (data - self._hats @ coefficients)
         size = np.abs(data).max()
         exact = np.abs(self._hats @ coefficients - data).max() <= _ROUNDING * size
-        # Large coefficients that cancel would cost the energy its digits.
-        modest = (np.abs(coefficients) * self._hats.max(axis=0)).max() <= 100 * size
+        modest = (np.abs(coefficients) * self._hats.max(axis=0)).max() <= _MOST_CANCELLED * size
         return coefficients if exact and modest else None, data
 
 
@@ -87,7 +91,9 @@ class Lift:
                 continue
             fitted, data = grip.fit(value)
             if fitted is None:
-                rest.append((grip.nodes * len(self._components) + self._components.index(key[1]), data))
+                _, component = key
+                dofs = grip.nodes * len(self._components) + self._components.index(component)
+                rest.append((dofs, data))
             else:
                 coefficients[grip.columns] = fitted
         return rest

@@ -10,8 +10,9 @@ import scipy.sparse as sp
 from fibermech._core.arrays import Array, Sparse, column_dot, ratio
 from fibermech._core.jobs import run_here
 from fibermech._core.progress import log
-from fibermech.lod.build.correctors import Correction, Sources
+from fibermech.lod.build.correctors import Correction
 from fibermech.lod.build.patches import Partition
+from fibermech.lod.build.sources import Plan, Sources
 from fibermech.lod.build.workspace import Scratch
 from fibermech.lod.space.estimator import is_trusted
 from fibermech.lod.space.hats import coarse_space
@@ -29,6 +30,8 @@ from .lift import Lift
 from .smoother import tilings
 
 _OWN_LOAD_CORRECTOR = 0.05  # the share of a line load outside the load space, above which it gets one
+_ROUNDING = 3e-6
+_ROUNDING_IF_ITERATED = 1e-4
 
 
 @dataclass(frozen=True)
@@ -77,31 +80,38 @@ class Part:
             return self._answer_with_rest(known, lifts, loads)
         energies, residuals, probes, samples = coarse.summarize(known)
         norms = np.sqrt(2 * np.maximum(energies, 0))
-        if (swelling := known[len(coarse.columns) - coarse.free :][self.loads.swelling_columns]).any():
+        swelling = self._swellings(known)
+        if swelling.any():
             assert coarse.free_energies is not None
             forces = coarse.work[:, self.loads.swelling_columns].T @ coarse.coefficients(known)
             energies = energies + column_dot(swelling, coarse.free_energies @ swelling / 2 - forces)
+        errors, trusted = self._errors(known, norms, samples)
         return CoarseAnswer(
             known,
-            None,
-            np.maximum(energies, 0),
-            norms,
-            self.totals @ residuals,
-            probes,
-            *self._errors(known, norms, samples),
+            fields=None,
+            energies=np.maximum(energies, 0),
+            norms=norms,
+            resultants=self.totals @ residuals,
+            probes=probes,
+            errors=errors,
+            is_trusted=trusted,
         )
+
+    def _swellings(self, known: Array) -> Array:
+        return known[self.coarse.lift_count :][self.loads.swelling_columns]
 
     def _errors(self, known: Array, norms: Array, samples: Array) -> tuple[Array, Array]:
         if not self.coarse.estimator:
             return np.zeros(len(norms)), np.asarray(~known.any(axis=0))
         errors, counts = self.coarse.estimator.errors(samples)
         errors[np.maximum(errors, norms) <= self.rounding * self.coarse.sizes(known)] = 0
-        return errors, is_trusted(np.where(norms > 0, ratio(errors, norms), errors > 0), counts)
+        relative = np.where(norms > 0, ratio(errors, norms), errors > 0)
+        return errors, is_trusted(relative, counts)
 
     @property
     def rounding(self) -> float:
         """The share of its functions' size that is left of a rigid motion's energy norm."""
-        return 1e-4 if self.settings.iterated else 3e-6
+        return _ROUNDING_IF_ITERATED if self.settings.iterated else _ROUNDING
 
     def fields(self, answer: CoarseAnswer, cases: slice | Array) -> Array:
         if answer.fields is not None:
@@ -132,25 +142,35 @@ class Part:
         self, known: Array, lifts: list[list[tuple[Array, Array]]], rests: list[Rest]
     ) -> CoarseAnswer:
         """Cases with data that the stored functions do not give: that data gets correctors of its own."""
-        system, coarse = self.system, self.coarse
+        system = self.system
+        coarse = self.coarse
         own, loads = np.zeros((2, system.size, known.shape[1]))
         swellings = np.zeros((len(system.network.points), known.shape[1]))
         for case, (lift, rest) in enumerate(zip(lifts, rests, strict=True)):
-            loads[:, case], swellings[:, case] = (0 if part is None else part for part in (rest.loads, rest.swelling))
+            if rest.loads is not None:
+                loads[:, case] = rest.loads
+            if rest.swelling is not None:
+                swellings[:, case] = rest.swelling
             for dofs, values in lift:
                 own[dofs, case] = values
         rough = np.array([rest.share > _OWN_LOAD_CORRECTOR and self.settings.load_correctors for rest in rests])
         strains = sp.csr_array((system.rows.shape[0], len(rests)))
         if system.swelling is not None:
             strains = system.swelling @ sp.csr_array(swellings)
-            swellings += self.loads.hats @ known[len(coarse.columns) - coarse.free :][self.loads.swelling_columns]
+            swellings += self.loads.hats @ self._swellings(known)
         if self.settings.layers and (own.any() or rough.any() or strains.nnz):
-            own = self._corrected(own, loads * rough, strains)
+            own = self._corrected(own, np.where(rough, loads, 0.0), strains)
         balance = coarse.complete(known, coarse.basis.restrict(loads + system.rows.T @ strains - system.apply(own)))
         fields = coarse.basis.expand(balance.coefficients) + own
-        sizes, unknown = (system.energies(fields, swellings), system.norms(fields)), np.zeros(known.shape[1])
         return CoarseAnswer(
-            known, fields, *sizes, self.totals @ balance.residuals, fields[self.probe_dofs], unknown, unknown > 0
+            known,
+            fields,
+            energies=system.energies(fields, swellings),
+            norms=system.norms(fields),
+            resultants=self.totals @ balance.residuals,
+            probes=fields[self.probe_dofs],
+            errors=np.zeros(known.shape[1]),
+            is_trusted=np.zeros(known.shape[1], bool),
         )
 
     def _corrected(self, lifts: Array, loads: Array, strains: Sparse) -> Array:
@@ -161,7 +181,7 @@ class Part:
         partition = Partition(self.system, self.grid, space.cells, self.settings)
         none = sp.csr_array((self.system.size, 0))
         sources = Sources(sp.csr_array(lifts), sp.csr_array(loads), strains, none, space.constraints, space.is_local)
-        basis = Correction(partition, sources, Scratch()).run(run_here)
+        basis = Correction(partition, sources, Scratch(), Plan()).run(run_here)
         return basis.expand(np.eye(basis.shape[1]))
 
     @cached_property

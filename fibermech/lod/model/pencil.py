@@ -16,13 +16,16 @@ from .coarse_system import CoarseSystem
 
 _DENSE = 500  # coarse unknowns
 _SHIFTS = (1e-15, 1e-13, 1e-11)  # of the diagonal: functions that depend on each other have no mass either
+_MASSLESS = 1e-14  # of the largest 1/ω²: a smaller one is rounding
+_TOLERANCE = 1e-4  # of Lanczos's residuals: the eigenvalues' error is about its square
 
 
 class Pencil:
     """`mass` is an upper triangle, and `cells` is the coarse grid."""
 
     def __init__(self, coarse: CoarseSystem, mass: Sparse, cells: tuple[int, ...]) -> None:
-        self._size, self._mass = coarse.free, mass
+        self._size = coarse.free
+        self._mass = mass
         self._stiffness = sp.coo_array(coarse.upper[: self._size, : self._size])
         places = np.unravel_index(coarse.columns.vertices[: self._size], np.add(cells, 1))
         self._order = np.lexsort([places[axis] for axis in np.argsort(cells, kind="stable")])
@@ -36,17 +39,16 @@ class Pencil:
         """The lowest ω², and coefficients with a mass of one."""
         from scipy.sparse.linalg import LinearOperator, eigsh
 
-        mass, size = self._mass, self._size
+        mass = self._mass
+        size = self._size
         if size <= max(_DENSE, 3 * count):
-            inverses, vectors = ritz_pairs(
-                *((upper + sp.triu(upper, 1).T).toarray() for upper in (mass, self._stiffness))
-            )
-            keep = np.flatnonzero(inverses > 1e-14 * inverses.max(initial=0))[:count]
+            inverses, vectors = ritz_pairs(_full(mass), _full(self._stiffness))
+            keep = np.flatnonzero(inverses > _MASSLESS * inverses.max(initial=0))[:count]
             return 1 / inverses[keep], vectors[:, keep] / np.sqrt(inverses[keep])
-        lower = next((band for shift in _SHIFTS if (band := self._factor(0.0, shift)) is not None), None)
-        if lower is None:
-            raise not_definite()
-        diagonal, turned, reach = mass.diagonal(), mass.T, len(lower) - 1
+        lower = self._stiffness_factor()
+        diagonal = mass.diagonal()
+        turned = mass.T
+        reach = len(lower) - 1
 
         def coefficients(vector: Array) -> Array:
             return blas.dtbsv(reach, lower, vector, lower=1, trans=1)[self._places]
@@ -56,12 +58,22 @@ class Pencil:
             return blas.dtbsv(reach, lower, (mass @ x + turned @ x - diagonal * x)[self._order], lower=1)
 
         start = np.random.default_rng(0).standard_normal(size)
-        inverses, vectors = eigsh(LinearOperator((size, size), product, dtype=float), count, tol=1e-4, v0=start)
+        operator = LinearOperator((size, size), product, dtype=float)
+        inverses, vectors = eigsh(operator, count, tol=_TOLERANCE, v0=start)
         return 1 / inverses, np.column_stack(list(map(coefficients, vectors.T))) / np.sqrt(inverses)
+
+    def _stiffness_factor(self) -> Array:
+        for shift in _SHIFTS:
+            lower = self._factor(0.0, shift)
+            if lower is not None:
+                return lower
+        raise not_definite()
 
     def _factor(self, value: float, shift: float) -> Array | None:
         """Cholesky's factor of K − value × M, as LAPACK's band."""
-        terms = [(self._stiffness, 1.0)] + [(sp.coo_array(self._mass), -value) for _ in range(int(value > 0))]
+        terms = [(self._stiffness, 1.0)]
+        if value > 0:
+            terms.append((sp.coo_array(self._mass), -value))
         ends = [(self._places[matrix.row], self._places[matrix.col]) for matrix, _ in terms]
         height = 1 + max(int(np.abs(a - b).max(initial=0)) for a, b in ends)
         band = np.zeros((self._size, height))
@@ -70,3 +82,7 @@ class Pencil:
         band[:, 0] = np.where(band[:, 0] == 0, 1, band[:, 0] * (1 + shift))
         lower, failed = lapack.dpbtrf(band.T, lower=1, overwrite_ab=1)
         return None if failed else lower
+
+
+def _full(upper: Sparse) -> Array:
+    return (upper + sp.triu(upper, 1).T).toarray()

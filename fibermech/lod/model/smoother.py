@@ -10,6 +10,8 @@ from fibermech.solvers.schwarz import marked
 
 _SIDE = 2.0  # cells, as in the patch around a vertex
 _LARGEST_BOX = {1: 1e6, 2: 1e5, 3: 1e4}  # unknowns, by dimension: beyond, the boxes would be a direct solve
+_THICK_SHEET = 4  # a box of one may have this many times fewer: it fills in more than a flat one
+_JUST_INSIDE = 1 - 1e-9  # so that the nodes on the far faces start no boxes of their own
 
 
 def tilings(system: Subsystem, grid: Grid) -> Sparse:
@@ -19,12 +21,12 @@ def tilings(system: Subsystem, grid: Grid) -> Sparse:
     the diagonal, do the same job for less: every point is still well inside a box of one of them.
     """
     wide = grid.frame.wide_axes
-    largest = _LARGEST_BOX[len(wide)] / (4 if len(wide) < grid.frame.dimension else 1)
+    largest = _LARGEST_BOX[len(wide)] / (_THICK_SHEET if len(wide) < grid.frame.dimension else 1)
     side = min(_SIDE, (largest * grid.cell_count / system.size) ** (1 / len(wide)))
     positions = (grid.frame.local(system.network.points) * grid.shape)[:, wide] / side
     boxes = []
     for shift in np.arange(len(wide) + 1) / (len(wide) + 1):
-        indices = (positions * (1 - 1e-9) + shift).astype(int)
+        indices = (positions * _JUST_INSIDE + shift).astype(int)
         box = np.ravel_multi_index(tuple(indices.T), indices.max(axis=0) + 1)
         boxes.append(marked(box, box.max() + 1))
     return sp.vstack(boxes, format="csr")

@@ -15,13 +15,15 @@ from fibermech.solvers.two_level import TwoLevel
 from .coarse_system import CoarseSystem
 
 _MOST_CANCELLED = 1e11  # the stiffest members' energy, if they alone moved, over a field's own
-_SCATTER = 1.5
+_SCATTER = 1.5  # the most that the cases' scales may differ by, for one scale to serve them all
+_MEASURABLE = 1e-5  # a smaller relative error is rounding
+_MARGIN = 1.05  # the measured error is a lower bound
 
 
 def loses_digits(coarse: CoarseSystem, system: Subsystem) -> bool:
     """Whether rounding may cost an answer more than a hundredth of a percent. The samples cannot see that."""
     known = np.zeros((coarse.basis.shape[1] - coarse.free, 1))
-    known[len(coarse.columns) - coarse.free :] = 1  # loads, which find the softest way to bend
+    known[coarse.lift_count :] = 1  # loads, which find the softest way to bend
     coefficients, forces, _ = coarse.complete(known)
     size = system.diagonal @ coarse.basis.expand(coefficients) ** 2
     return not (size <= _MOST_CANCELLED * column_dot(coefficients, forces)).all()
@@ -33,24 +35,28 @@ def calibrated(coarse: CoarseSystem, system: Subsystem, loads: LoadSpace) -> Coa
     The supports' motions get one scale, and the loads another. If either does not fit, the samples are dropped.
     """
     assert coarse.estimator
-    lifts, count = len(coarse.columns) - coarse.free, coarse.basis.shape[1] - coarse.free
-    pilots, axes = pilot_cases(coarse.columns, loads.size)[coarse.free :], int((system.components < 3).sum())
+    lifts = coarse.lift_count
+    count = coarse.basis.shape[1] - coarse.free
+    pilots = pilot_cases(coarse.columns, loads.size)[coarse.free :]
+    axes = int((system.components < 3).sum())
     known = pilots[:, pilots.any(axis=0)]
     if len(np.unique(coarse.columns.supports[coarse.free :])) == 1:  # a translation of it strains nothing
         known = np.random.default_rng(0).standard_normal(known.shape) * (known != 0)
     lines = np.zeros((count, axes))
     lines[lifts : lifts + axes * loads.grid.vertex_count] = np.repeat(np.eye(axes), loads.grid.vertex_count, axis=0)
-    known, is_load = np.hstack([known, lines]), np.arange(known.shape[1] + axes) >= known.shape[1]
+    is_load = np.arange(known.shape[1] + axes) >= known.shape[1]
+    known = np.hstack([known, lines])
     fields = coarse.basis.expand(coarse.coefficients(known))
     errors, norms = estimate(system, TwoLevel(system).balanced, fields, loads.matrix() @ known[lifts:])
 
-    samples, split = coarse.summarize(np.eye(count)).samples, coarse.estimator.starts[1]
-    is_measured = errors > 1e-5 * norms
+    samples = coarse.summarize(np.eye(count)).samples
+    split = coarse.estimator.starts[1]
+    is_measured = errors > _MEASURABLE * norms
     for family, columns in ((~is_load, slice(lifts)), (is_load, slice(lifts, None))):
         cases = family & is_measured
         scales = errors[cases] / np.linalg.norm(samples[:split] @ known[:, cases], axis=0)
         if not cases.any() or not scales.max() < _SCATTER * scales.min():
             return replace(coarse, estimator=None)
-        samples[:split, columns] *= 1.05 * np.sqrt(scales.max() * scales.min())  # the measure is a lower bound
+        samples[:split, columns] *= _MARGIN * np.sqrt(scales.max() * scales.min())
     matrix = sp.csr_array(np.pad(samples, ((0, 0), (coarse.free, 0))))
     return replace(coarse, estimator=replace(coarse.estimator, matrix=matrix))

@@ -86,11 +86,7 @@ class UpscaledModel(Solver):
 
     def _solve(self, loadings: list[Loading], tolerance: float | None) -> list[Result]:
         # A formula may leave a rest on the fine network, so such cases go in smaller batches.
-        has_formulas = any(
-            self._parts[0].loads.needs_nodes(loading)
-            or any(callable(value) and not isinstance(value, Affine) for value in loading.prescribed.values())
-            for loading in loadings
-        )
+        has_formulas = any(map(self._has_formula, loadings))
         size = self._batch if has_formulas or tolerance else _COARSE_BATCH
         results = []
         for start in range(0, len(loadings), size):
@@ -99,17 +95,21 @@ class UpscaledModel(Solver):
             if tolerance and not all(_surely_meets(answer, tolerance) for answer in answers):
                 results += self._refined(batch, answers, tolerance)
             else:
-                results += self._coarse(batch, answers, np.zeros(len(batch), int) if tolerance else None)
+                steps = np.zeros(len(batch), int) if tolerance else None
+                results += self._coarse(batch, answers, steps)
         return results
+
+    def _has_formula(self, loading: Loading) -> bool:
+        if self._parts[0].loads.needs_nodes(loading):
+            return True
+        return any(callable(value) and not isinstance(value, Affine) for value in loading.prescribed.values())
 
     def _coarse(self, loadings: list[Loading], answers: list[CoarseAnswer], steps: Array | None) -> list[Result]:
         columns = []
         for start in range(0, len(loadings), self._batch):
             cases = slice(start, start + self._batch)
-            rebuild, assess = (
-                partial(self._data.values, answers, cases),
-                partial(self._data.errors, loadings, answers, cases),
-            )
+            rebuild = partial(self._data.values, answers, cases)
+            assess = partial(self._data.errors, loadings, answers, cases)
             fields = FineFields(rebuild, assess, self._data.remedy, self.method == "lod")
             columns += [(fields, column) for column in range(len(loadings[cases]))]
         parts = [(answer.energies, answer.resultants, answer.probes) for answer in answers]
@@ -117,9 +117,12 @@ class UpscaledModel(Solver):
         return [Result(self.problem, loading, summed, row, self._for_stress) for row, loading in enumerate(loadings)]
 
     def _refined(self, loadings: list[Loading], answers: list[CoarseAnswer], tolerance: float) -> list[Result]:
-        data = list(zip(self._parts, self._data.fields(answers), self._loads(loadings), strict=True))
-        refined = [refine(part.system, part.precondition, start, loads, tolerance) for part, start, loads in data]
-        resultants = [part.resultants(done.fields, loads) for (part, _, loads), done in zip(data, refined, strict=True)]
+        refined = []
+        resultants = []
+        for part, start, loads in zip(self._parts, self._data.fields(answers), self._loads(loadings), strict=True):
+            done = refine(part.system, part.precondition, start, loads, tolerance)
+            refined.append(done)
+            resultants.append(part.resultants(done.fields, loads))
         for_stress = self._for_stress if tolerance > PEAK_STRESS_TOLERANCE else None
         return self._results_of_fields(loadings, refined, resultants, tolerance, for_stress)
 
@@ -161,8 +164,10 @@ def load_model(path: PathLike, *, verify: bool = False) -> UpscaledModel:
 
 def describe_model(path: Path) -> tuple[UpscaledModel, dict[str, Any]]:
     """A model, checked in full, and what `inspect` says of it."""
-    model = UpscaledModel(data := read_model(path, verify=True))
-    problem, names = model.problem, model.problem.material.components
+    data = read_model(path, verify=True)
+    model = UpscaledModel(data)
+    problem = model.problem
+    names = model.problem.material.components
     supports = {
         name: {"nodes": len(support.nodes), "fix": [names[c] for c in support.components]}
         for name, support in problem.supports.items()

@@ -90,7 +90,8 @@ class Basis:
     @cached_property
     def places(self) -> Array:
         """Where `by_cells` puts each unknown. The last place stays zero, and serves those that are in no block."""
-        places, dofs = np.full(self.shape[0], self.shape[0]), np.concatenate([[], *(b.dofs + 0 for b in self)])
+        places = np.full(self.shape[0], self.shape[0])
+        dofs = np.concatenate([[], *(b.dofs + 0 for b in self)])
         places[dofs.astype(int)] = np.arange(len(dofs))
         return places
 
@@ -101,8 +102,12 @@ class Basis:
             for block, start in share:
                 block.times(coefficients, fields[:, start : start + len(block.dofs)])
 
-        blocks, filled, count = iter(self), 0, 2 * threads() if fields.size > _THREADS_PAY else 1
-        while coefficients.any() and (chunk := list(islice(blocks, _BLOCKS_AT_ONCE))):
+        if not coefficients.any():
+            return
+        count = 2 * threads() if fields.size > _THREADS_PAY else 1
+        blocks = iter(self)
+        filled = 0
+        while chunk := list(islice(blocks, _BLOCKS_AT_ONCE)):
             *starts, filled = accumulate((len(block.dofs) for block in chunk), initial=filled)
             placed = list(zip(chunk, starts, strict=True))
             list(in_threads(fill, [placed[k::count] for k in range(count)]))
@@ -129,9 +134,11 @@ class Basis:
     def rows(self, dofs: Array) -> Array:
         """A few rows of Ψ."""
         rows = np.zeros((len(dofs), self.shape[1]))
+        if not len(dofs):
+            return rows
         wanted = np.zeros(self.shape[0], bool)
         wanted[dofs] = True
-        for block in self if len(dofs) else ():
+        for block in self:
             for local in np.flatnonzero(wanted[block.dofs]):
                 rows[np.ix_(dofs == block.dofs[local], block.columns)] = block.rows(np.array([local]))
         return rows

@@ -30,7 +30,9 @@ class Estimator:
         """Each case's error in the energy norm, and how many independent samples that is worth."""
         shares = self.shares(samples)
         total = shares.sum(axis=0)
-        return np.sqrt(total), ratio(np.ones(1), (1 / np.diff(self.starts)) @ np.square(ratio(shares, total)))
+        group_sizes = np.diff(self.starts)
+        spread = (1 / group_sizes) @ np.square(ratio(shares, total))
+        return np.sqrt(total), ratio(np.ones(1), spread)
 
 
 def is_trusted(errors: Array, counts: Array) -> Array:

@@ -50,15 +50,15 @@ class CoarseSpace:
 
 def coarse_space(system: Subsystem, grid: Grid, plate: bool = False) -> CoarseSpace:
     """Each component has its own hats, unless the free parts are those of a `plate`."""
-    width, (cells, values) = len(system.components), grid.locate(system.network.points)
+    width = len(system.components)
+    cells, values = grid.locate(system.network.points)
     keys, lifts = _hats(system, grid, cells, values, np.flatnonzero(system.fixed))
     if plate:
         free_keys, free, duals = plate_functions(system, grid, cells, values)
     else:
         free_keys, free = _hats(system, grid, cells, values, system.free)
         duals = _duals(system, grid, cells, values)
-    supports, rest = np.divmod(np.append(free_keys, keys), grid.vertex_count * width)
-    columns = Columns(rest // width, system.components[rest % width], supports - 1)
+    columns = _columns(system, grid, np.append(free_keys, keys))
     blocks, local = duals
     weights, rows, named = (np.concatenate(part) for part in zip(*blocks, strict=True))
     constraints = sp.csr_array((weights, (rows, np.searchsorted(free_keys, named))), (system.size, len(free_keys)))
@@ -68,10 +68,15 @@ def coarse_space(system: Subsystem, grid: Grid, plate: bool = False) -> CoarseSp
 
 def lift_functions(system: Subsystem, grid: Grid) -> tuple[Columns, Sparse]:
     """The fixed parts alone."""
+    cells, values = grid.locate(system.network.points)
+    keys, lifts = _hats(system, grid, cells, values, np.flatnonzero(system.fixed))
+    return _columns(system, grid, keys), lifts
+
+
+def _columns(system: Subsystem, grid: Grid, keys: Array) -> Columns:
     width = len(system.components)
-    keys, lifts = _hats(system, grid, *grid.locate(system.network.points), np.flatnonzero(system.fixed))
     supports, rest = np.divmod(keys, grid.vertex_count * width)
-    return Columns(rest // width, system.components[rest % width], supports - 1), lifts
+    return Columns(rest // width, system.components[rest % width], supports - 1)
 
 
 def _hats(system: Subsystem, grid: Grid, cells: Array, values: Array, dofs: Array) -> tuple[Array, Sparse]:
@@ -83,14 +88,16 @@ def _hats(system: Subsystem, grid: Grid, cells: Array, values: Array, dofs: Arra
 
 
 def _duals(system: Subsystem, grid: Grid, cells: Array, values: Array) -> Duals:
-    network, width = system.network, len(system.components)
+    network = system.network
+    width = len(system.components)
     by_mask: dict[bytes, Functionals] = {}
     blocks, local = [], []
     for component in range(width):
         fixed = system.fixed[component::width]
-        if fixed.tobytes() not in by_mask:
-            by_mask[fixed.tobytes()] = functionals(grid, cells, values, network.masses * ~fixed)
-        dual = by_mask[fixed.tobytes()]
+        mask = fixed.tobytes()
+        if mask not in by_mask:
+            by_mask[mask] = functionals(grid, cells, values, np.where(fixed, 0.0, network.masses))
+        dual = by_mask[mask]
         entries = dual.weights.tocoo()
         blocks.append((entries.data, entries.row * width + component, dual.vertices[entries.col] * width + component))
         local.append(dual.vertices[dual.is_dual] * width + component)

@@ -39,7 +39,8 @@ def functionals(grid: Grid, cells: Array, values: Array, masses: Array, across: 
     The two vertices `across` a plate choose one cell together. Were each to take its own, a smooth field could meet
     both constraints by a cheap tilt in each cell, and the correctors would decay more slowly.
     """
-    corners, count = grid.corners, grid.corners.shape[1]
+    corners = grid.corners
+    count = grid.corners.shape[1]
     gram = np.empty((grid.cell_count, count, count))
     for i, j in zip(*np.triu_indices(count), strict=True):
         gram[:, i, j] = gram[:, j, i] = np.bincount(cells, masses * values[:, i] * values[:, j], grid.cell_count)
@@ -56,9 +57,11 @@ def functionals(grid: Grid, cells: Array, values: Array, masses: Array, across: 
 
     # Ties, as in a lattice, go to the first cell whatever the rounding.
     rank = norms.reshape(-1, *[2] * len(grid.shape))
-    rank = rank if across is None else np.broadcast_to(rank.sum(axis=1 + across, keepdims=True), rank.shape)
+    if across is not None:
+        rank = np.broadcast_to(rank.sum(axis=1 + across, keepdims=True), rank.shape)
     order = np.lexsort((rank.ravel().astype(np.float32), corners.ravel()))
-    best = order[np.unique(corners.ravel()[order], return_index=True)[1]]
+    _, first_of_vertex = np.unique(corners.ravel()[order], return_index=True)
+    best = order[first_of_vertex]
     vertices = np.flatnonzero(hat_squares > 0)
     is_dual = np.zeros(grid.vertex_count, bool)
     is_dual[vertices] = norms.ravel()[best[vertices]] * hat_squares[vertices] < _STABLE
@@ -67,7 +70,7 @@ def functionals(grid: Grid, cells: Array, values: Array, masses: Array, across: 
 
     # For each cell, each corner's function as a combination of the cell's hats.
     hat_sums = np.bincount(corners[cells].ravel(), (masses[:, None] * values).ravel(), grid.vertex_count)
-    combination = inverse * chosen.reshape(corners.shape)[:, None, :]
+    combination = np.where(chosen.reshape(corners.shape)[:, None, :], inverse, 0.0)
     combination += np.eye(count) * ratio(~is_dual, hat_sums)[corners][:, None, :]
     weights = masses[:, None] * np.einsum("ni,nij->nj", values, combination[cells])
     matrix = from_rows(weights, corners[cells], grid.vertex_count)
@@ -76,8 +79,10 @@ def functionals(grid: Grid, cells: Array, values: Array, masses: Array, across: 
 
 def keyed(size: int, dofs: Array, keys: Array, values: Array) -> tuple[Array, Sparse]:
     """A matrix with these values in the rows `dofs`, and a column for each key that has any; and those keys."""
-    is_entry, counts = values != 0, np.zeros(size, np.int32)
-    counts[dofs], keys = is_entry.sum(axis=1), keys[is_entry]
+    is_entry = values != 0
+    counts = np.zeros(size, np.int32)
+    counts[dofs] = is_entry.sum(axis=1)
+    keys = keys[is_entry]
     is_used = np.bincount(keys) > 0
     columns = (np.cumsum(is_used, dtype=np.int32) - 1)[keys]
     matrix = sp.csr_array((values[is_entry], columns, offsets(counts).astype(np.int32)), (size, int(is_used.sum())))

@@ -14,6 +14,8 @@ from fibermech.problem.subsystem import dofs_of
 from fibermech.solvers.cholmod import Solve, factor
 
 _ROUNDING = 1e-10
+_SHIFT = 1e-7  # of the largest mass: hats with few nodes depend on each other, and it keeps their coefficients small
+_REFINEMENTS = 3  # of a fit, which take the shift's error away
 
 
 class Rest(NamedTuple):
@@ -34,7 +36,9 @@ class LoadSpace:
     """
 
     def __init__(self, loads: Loads, components: Array, grid: Grid, has_weight: bool) -> None:
-        self.grid, self._loads, self._components = grid, loads, components
+        self.grid = grid
+        self._loads = loads
+        self._components = components
         axes = [int(component) for component in components if component < 3]
         self._line_starts = {axis: k * grid.vertex_count for k, axis in enumerate(axes)}
         forces = [(place, int(component)) for place in loads.places for component in components]
@@ -42,14 +46,15 @@ class LoadSpace:
         mechanical = len(loads.structure.material.components) > 1
         self.has_pressure = bool(mechanical and grid.frame.is_sheet and grid.frame.normal[axes].any())
         self._pressure_column = len(axes) * grid.vertex_count + len(forces)
-        first = self._pressure_column + self.has_pressure
-        self.weight_columns = {axis: first + k for k, axis in enumerate(axes * has_weight)}
-        first += len(self.weight_columns)
-        self.size = first + grid.vertex_count * loads.structure.material.swells
-        self.swelling_columns = slice(first, self.size)
+        first_weight = self._pressure_column + (1 if self.has_pressure else 0)
+        self.weight_columns = {axis: first_weight + k for k, axis in enumerate(axes)} if has_weight else {}
+        first_swelling = first_weight + len(self.weight_columns)
+        self.size = first_swelling + (grid.vertex_count if loads.structure.material.swells else 0)
+        self.swelling_columns = slice(first_swelling, self.size)
 
     def matrix(self) -> Sparse:
-        network, width = self._loads.structure.network, len(self._components)
+        network = self._loads.structure.network
+        width = len(self._components)
         size = len(network.points) * width
         columns = [self._line_matrix(axis) @ self.hats for axis in self._line_starts]
         for nodes in self._loads.places.values():
@@ -69,15 +74,16 @@ class LoadSpace:
 
     def expand(self, loading: Loading, coefficients: Array) -> Rest:
         """Fill in a case's coefficients, and give what they leave out."""
-        rest, share, swelling = None, 0.0, None
+        rest = None
+        share = 0.0
+        swelling = None
         for axis in loading.gravity.keys() & self._line_starts.keys() if loading.gravity else ():
             if axis in self.weight_columns:
                 coefficients[self.weight_columns[axis]] = loading.gravity[axis]
             else:
-                rest, share = (
-                    loading.gravity[axis] * self._loads.weight(axis)[self._rows] + (0 if rest is None else rest),
-                    1.0,
-                )
+                weight = loading.gravity[axis] * self._loads.weight(axis)[self._rows]
+                rest = weight if rest is None else weight + rest
+                share = 1.0
         if loading.swelling != 0:
             coefficients[self.swelling_columns], left, part = self._fitted(loading.swelling)
             swelling = left if part > _ROUNDING else None
@@ -92,16 +98,17 @@ class LoadSpace:
             span = slice(self._line_starts[axis], self._line_starts[axis] + self.grid.vertex_count)
             coefficients[span], left, part = self._fitted(value)
             if part > _ROUNDING:
-                rest = self._line_matrix(axis) @ left + (0 if rest is None else rest)
+                line = self._line_matrix(axis) @ left
+                rest = line if rest is None else line + rest
                 share = max(share, part)
         return Rest(rest, share, swelling)
 
     def _fitted(self, value: float | Field) -> tuple[Array | float, Array | None, float]:
         if not callable(value):
             return value, None, 0.0
-        return (
-            (value.values, None, 0.0) if isinstance(value, GridField) and self._is_own(value) else self._project(value)
-        )
+        if isinstance(value, GridField) and self._is_own(value):
+            return value.values, None, 0.0
+        return self._project(value)
 
     def _is_own(self, value: Field) -> bool:
         return isinstance(value, GridField) and value.grid is self.grid
@@ -111,7 +118,7 @@ class LoadSpace:
         network = self._loads.structure.network
         given = left = sample(value, network.points)
         coefficients = np.zeros(self.grid.vertex_count)
-        for _ in range(3):
+        for _ in range(_REFINEMENTS):
             coefficients += self._mass_solve((self.hats.T @ (network.masses * left))[:, None])[:, 0]
             left = given - self.hats @ coefficients
         total = network.masses @ given**2
@@ -124,13 +131,13 @@ class LoadSpace:
     @cached_property
     def _mass_solve(self) -> Solve:
         mass = self.hats.T @ sp.diags_array(self._loads.structure.network.masses) @ self.hats
-        # Hats with few nodes depend on each other; the shift keeps their coefficients small.
-        return factor(sp.tril(mass) + 1e-7 * mass.max() * sp.eye_array(mass.shape[0]))
+        return factor(sp.tril(mass) + _SHIFT * mass.max() * sp.eye_array(mass.shape[0]))
 
     def _line_matrix(self, axis: int) -> Sparse:
         return self._loads.structure.line_load_matrix(axis)[self._rows]
 
     @cached_property
     def _rows(self) -> Array:
-        network, material = self._loads.structure.network, self._loads.structure.material
+        network = self._loads.structure.network
+        material = self._loads.structure.material
         return (np.arange(len(network.points))[:, None] * len(material.components) + self._components).ravel()

@@ -19,9 +19,12 @@ _WIDTH = 6
 
 def plate_functions(system: Subsystem, grid: Grid, cells: Array, values: Array) -> tuple[Array, Sparse, Duals]:
     """Their keys, their values on the free unknowns, and their duals. A key's component is an axis of the frame."""
-    network, frame, wide = system.network, grid.frame, grid.frame.wide_axes
+    network = system.network
+    frame = grid.frame
+    wide = grid.frame.wide_axes
     across = int(frame.extent.argmin())
-    normal, gradients = frame.axes[across], grid.gradients(network.points)
+    normal = frame.axes[across]
+    gradients = grid.gradients(network.points)
     flat = Grid(Frame(frame.origin, frame.axes[wide], frame.extent[wide]), tuple(grid.shape[axis] for axis in wide))
     every = np.arange(grid.vertex_count)
     lower = every.reshape(grid.vertex_shape).take(0, axis=across).ravel()
@@ -29,9 +32,12 @@ def plate_functions(system: Subsystem, grid: Grid, cells: Array, values: Array) 
 
     keys, parts, blocks, local = [], [], [], []
     for axis, direction in enumerate(frame.axes):
-        own, vertices, (at, hats) = (
-            (flat, lower, flat.locate(network.points)) if axis == across else (grid, every, (cells, values))
-        )
+        if axis == across:
+            own, vertices = flat, lower
+            at, hats = flat.locate(network.points)
+        else:
+            own, vertices = grid, every
+            at, hats = cells, values
         motions = np.zeros((len(hats), _WIDTH, hats.shape[1]))
         motions[:, :3] = direction[:, None] * hats[:, None]
         if axis != across:
@@ -39,17 +45,16 @@ def plate_functions(system: Subsystem, grid: Grid, cells: Array, values: Array) 
             motions[:, 3:] = (gradients @ (np.outer(normal, side) - np.outer(side, normal) / 2)).transpose(0, 2, 1)
         named = np.broadcast_to((vertices[own.corners] * _WIDTH + axis)[at][:, None], motions.shape)
         motions[is_fixed] = 0
-        found = keyed(
-            system.size, np.arange(system.size), named.reshape(system.size, -1), motions.reshape(system.size, -1)
-        )
-        keys.append(found[0])
-        parts.append(found[1])
+        by_dof = (system.size, -1)
+        own_keys, functions = keyed(system.size, np.arange(system.size), named.reshape(by_dof), motions.reshape(by_dof))
+        keys.append(own_keys)
+        parts.append(functions)
 
         moved = np.flatnonzero(direction)
-        dual = functionals(
-            own, at, hats, network.masses * ~is_fixed[:, moved].any(axis=1), None if axis == across else across
-        )
-        entries, dual_keys = dual.weights.tocoo(), vertices[dual.vertices] * _WIDTH + axis
+        masses = np.where(is_fixed[:, moved].any(axis=1), 0.0, network.masses)
+        dual = functionals(own, at, hats, masses, None if axis == across else across)
+        entries = dual.weights.tocoo()
+        dual_keys = vertices[dual.vertices] * _WIDTH + axis
         blocks += [(entries.data * direction[c], entries.row * _WIDTH + c, dual_keys[entries.col]) for c in moved]
         local.append(dual_keys[dual.is_dual])
     order = np.argsort(np.concatenate(keys))

@@ -14,8 +14,12 @@ from fibermech.solvers.cost import OPERATIONS_A_SECOND, Body, Cost, direct_cost,
 
 _MAX_CELLS = 1_000_000
 _NODES_A_CELL = {1: 100, 2: 190, 3: 700}  # by dimension: fewer are not homogeneous
-_THICKNESSES_A_CELL, _NODES_A_THICK_CELL = 2.5, 1200
+_THICKNESSES_A_CELL = 2.5  # the least side of a cell in a sheet with a thickness
+_NODES_A_THICK_CELL = 1200
+_NODES_A_CORNER = 20  # of a cell, at the least, so that its hats are independent
 _FEW_CELLS = {1: 4, 2: 16, 3: 8}
+_CELLS_FOR_BLOCKS_OF_2 = 6  # on the longest side, which then has three blocks
+_CELLS_FOR_BLOCKS_OF_4 = 10
 _QUICK = 6.0  # seconds: an exact model that takes no longer is always chosen
 _WORTH = 2.0  # and a slower one, unless an approximate one takes this much less time or memory
 DEFAULT_ACCURACY = 0.05
@@ -23,6 +27,19 @@ _COMPRESSION_PAYS = 20_000  # unknowns
 _THRESHOLD = 2e-4  # of the compression, at the default accuracy and two layers
 _SMALL_BASIS = 1e7  # entries, up to which patches cover a grid that the user gave
 _GAIN_A_LAYER = 3.5
+_MOST_GAINING_LAYERS = 20  # beyond them the threshold is far under rounding
+_LEAST_THRESHOLD = 3e-6  # under it, the single precision of a compressed block would lose more
+_PLATE_THRESHOLD = 8  # times the usual: a plate's errors are larger, and its cells hold many loose fibers
+FINEST_ITERATED = 1e-4  # a smaller error is left to an exact model
+_ITERATED_SHARE = 0.4  # of the accuracy: the error that the columns are iterated to
+_ITERATED_AIM = 0.7  # of the error that would just do, so that the next try passes
+_STILL_FEW = 1.5  # times `_FEW_CELLS`, since a grid rounds its counts up
+_SMALL_SHORTFALL = 1.3  # larger blocks make up for this much in a plate
+_MOST_FINE_LAYERS = 3  # where more are needed, larger cells are cheaper
+_EDGES_A_CELL = 1.5  # a cell's least side, in lengths of a long edge
+_LONG_EDGE = 0.95  # the quantile of the lengths
+_ALWAYS_ALLOWED_CELLS = 4096
+_MOST_CELLS_A_NODE = 8
 
 
 @dataclass(frozen=True)
@@ -73,6 +90,11 @@ class Settings:
         """The fewest layers with which every patch is the whole grid."""
         return max(1, *((count - 1) // self.block * self.block for count in self.cells))
 
+    @property
+    def is_even(self) -> bool:
+        """Whether every patch is made of whole groups of two cells a side."""
+        return self.block % 2 == 0 and self.layers % 2 == 0
+
 
 def choose_settings(network: Network, bodies: Sequence[Body], options: Options, has_weight: bool = False) -> Settings:
     """Fill in what was left out, for a network with these subsystems.
@@ -83,45 +105,74 @@ def choose_settings(network: Network, bodies: Sequence[Body], options: Options, 
     for name, value in (("layers", options.layers), ("block", options.block)):
         if value is not None and not _is_count(value):
             raise InputError(f"{name} is {value!r}. It must be a whole number, 1 or more.")
-    is_solid = len(network.frame.wide_axes) == 3
 
     def settings(shape: tuple[int, ...], layers: int | None) -> Settings:
-        loads = tuple(min(max(1, count // 4), 2 if is_solid else 4) for count in shape)
-        loads = loads if options.load_cells is None else _shape(network, "load_cells", options.load_cells)
-        thin = len(network.frame.wide_axes) < network.frame.dimension and shape[network.frame.extent.argmin()] == 1
-        plate = thin and any(body.unknowns == 6 * len(network.points) for body in bodies)
-        # A plate's correctors decay more slowly. Larger blocks cut off fewer of them, at no more cost.
-        block = int(options.block or (4 if plate and max(shape) >= 10 else 2 if max(shape) >= 6 else 1))
-        found = Settings(shape, 0, block, loads, options.load_correctors, plate, has_weight=has_weight)
+        plate = _is_plate(network, bodies, shape)
+        block = int(options.block or _block_side(shape, plate))
+        load_cells = _load_cells(network, shape, options)
+        found = Settings(shape, 0, block, load_cells, options.load_correctors, plate, has_weight=has_weight)
         layers = int(options.layers or min(layers or found.covering_layers, found.covering_layers))
         return with_compression(replace(found, layers=layers), options, bodies)
 
     given = None if options.cells is None else _shape(network, "cells", options.cells)
     few, fine = (given or _cells(network, count) for count in _cell_counts(network))
-    exact = settings((1,) * len(few) if options.is_one_test and not given and not options.layers else few, None)
-    other, accuracy = settings(fine, 2), options.accuracy or DEFAULT_ACCURACY
-    if is_solid and not options.layers and math.prod(few) <= 1.5 * _FEW_CELLS[3]:
-        other = with_compression(replace(exact, iterated=0.4 * accuracy), options, bodies) if accuracy > 1e-4 else exact
+    one_cell_will_do = options.is_one_test and not given and not options.layers
+    exact = settings((1,) * len(few) if one_cell_will_do else few, None)
+    approximate = settings(fine, 2)
+
+    dimension = len(network.frame.wide_axes)
+    are_few = math.prod(few) <= _STILL_FEW * _FEW_CELLS[dimension]
+    accuracy = options.accuracy or DEFAULT_ACCURACY
+    if dimension == 3 and are_few and not options.layers:
+        if accuracy <= FINEST_ITERATED:
+            return exact
+        approximate = with_compression(replace(exact, iterated=_ITERATED_SHARE * accuracy), options, bodies)
     elif given:
-        entries = max(body.unknowns**2 for body in bodies) / len(network.points) * math.prod(n + 1 for n in given)
-        is_small = entries <= _SMALL_BASIS or math.prod(given) <= 1.5 * _FEW_CELLS[len(network.frame.wide_axes)]
-        return exact if is_small else other
-    first, second = (build_cost(bodies, len(network.points), choice) for choice in (exact, other))
-    is_dear = first.seconds > _WORTH * second.seconds or first.memory > _WORTH * second.memory or not first.fits
-    return other if first.seconds > _QUICK and is_dear else exact
+        vertices = math.prod(count + 1 for count in given)
+        entries = max(body.unknowns**2 for body in bodies) / len(network.points) * vertices
+        return exact if are_few or entries <= _SMALL_BASIS else approximate
+
+    cost = build_cost(bodies, len(network.points), exact)
+    other = build_cost(bodies, len(network.points), approximate)
+    is_dear = cost.seconds > _WORTH * other.seconds or cost.memory > _WORTH * other.memory or not cost.fits
+    return approximate if cost.seconds > _QUICK and is_dear else exact
+
+
+def _is_plate(network: Network, bodies: Sequence[Body], shape: tuple[int, ...]) -> bool:
+    """Beams with all six components, in a sheet with one cell through its thickness."""
+    frame = network.frame
+    is_thin = len(frame.wide_axes) < frame.dimension and shape[frame.extent.argmin()] == 1
+    return is_thin and any(body.unknowns == 6 * len(network.points) for body in bodies)
+
+
+def _block_side(shape: tuple[int, ...], plate: bool) -> int:
+    """A plate's correctors decay more slowly. Larger blocks cut off fewer of them, at no more cost."""
+    if plate and max(shape) >= _CELLS_FOR_BLOCKS_OF_4:
+        return 4
+    return 2 if max(shape) >= _CELLS_FOR_BLOCKS_OF_2 else 1
+
+
+def _load_cells(network: Network, shape: tuple[int, ...], options: Options) -> tuple[int, ...]:
+    if options.load_cells is not None:
+        return _shape(network, "load_cells", options.load_cells)
+    is_solid = len(network.frame.wide_axes) == 3
+    most = 2 if is_solid else 4
+    return tuple(min(max(1, count // 4), most) for count in shape)
 
 
 def with_compression(settings: Settings, options: Options, bodies: Sequence[Body]) -> Settings:
     """The compression loses far less than the patches do. An exact model stays exact, and so does a small one."""
-    accuracy = 2.5 * settings.iterated or options.accuracy or DEFAULT_ACCURACY
+    accuracy = (1 / _ITERATED_SHARE) * settings.iterated or options.accuracy or DEFAULT_ACCURACY
     threshold = _THRESHOLD * min(1, accuracy / DEFAULT_ACCURACY)
-    if settings.plate:  # its errors are larger, and its cells hold many loose fibers
-        threshold *= 8
+    if settings.plate:
+        threshold *= _PLATE_THRESHOLD
     if not settings.iterated:
-        threshold = threshold * min(1, _GAIN_A_LAYER ** (2 - min(settings.layers, 20)))
-        threshold *= 0 < settings.layers < settings.covering_layers
+        threshold *= min(1, _GAIN_A_LAYER ** (2 - min(settings.layers, _MOST_GAINING_LAYERS)))
+
+    is_approximate = settings.iterated or 0 < settings.layers < settings.covering_layers
     is_large = sum(body.unknowns for body in bodies) > _COMPRESSION_PAYS
-    return replace(settings, compression=threshold * (options.compress and threshold > 3e-6 and is_large))
+    pays = is_approximate and is_large and threshold > _LEAST_THRESHOLD
+    return replace(settings, compression=threshold if options.compress and pays else 0.0)
 
 
 def build_cost(bodies: Sequence[Body], nodes: int, settings: Settings) -> Cost:
@@ -131,25 +182,48 @@ def build_cost(bodies: Sequence[Body], nodes: int, settings: Settings) -> Cost:
 
 
 def _build_cost(body: Body, width: float, settings: Settings) -> Cost:
-    cells, size = np.array(settings.cells), body.unknowns
-    functions = 2.5 if settings.plate else width
+    """`width` is the unknowns a node. The numbers in the three predictions are seconds and bytes."""
     if settings.iterated:
-        columns = (cells + 1).prod() * (min(width, 3) + 2 * width / (cells.min() + 1))
-        seconds = iterative_cost(body).seconds + columns * iterative_cost(body, settings.iterated).case_seconds / 2
-        return Cost(seconds, 3300 * size, 12 * columns * size)
+        return _iterated_cost(body, width, settings)
+    functions = 2.5 if settings.plate else width  # a vertex: a plate has five for each two
     if settings.layers >= settings.covering_layers:
-        columns, direct = (cells + 1).prod() * functions + 12 * width, direct_cost(body)
-        seconds = direct.seconds + columns * (direct.case_seconds + 1e-7 * size)
-        return Cost(seconds, direct.memory + 32 * columns * size, 24 * columns * size)
+        return _covering_cost(body, width, functions, settings)
+    return _patches_cost(body, functions, settings)
+
+
+def _iterated_cost(body: Body, width: float, settings: Settings) -> Cost:
+    cells = np.array(settings.cells)
+    columns = (cells + 1).prod() * (min(width, 3) + 2 * width / (cells.min() + 1))
+    seconds = iterative_cost(body).seconds + columns * iterative_cost(body, settings.iterated).case_seconds / 2
+    return Cost(seconds, 3300 * body.unknowns, 12 * columns * body.unknowns)
+
+
+def _covering_cost(body: Body, width: float, functions: float, settings: Settings) -> Cost:
+    size = body.unknowns
+    columns = (np.array(settings.cells) + 1).prod() * functions + 12 * width
+    direct = direct_cost(body)
+    seconds = direct.seconds + columns * (direct.case_seconds + 1e-7 * size)
+    return Cost(seconds, direct.memory + 32 * columns * size, 24 * columns * size)
+
+
+def _patches_cost(body: Body, functions: float, settings: Settings) -> Cost:
+    size = body.unknowns
+    cells = np.array(settings.cells)
     reach = np.minimum(settings.block + 2 * settings.layers, cells)
-    columns, blocks = (reach + 1).prod() * functions + 50, np.ceil(cells / settings.block).prod()
-    block, patch = body.part(np.minimum(settings.block / cells, 1)), body.part(reach / cells)
+    columns = (reach + 1).prod() * functions + 50
+    blocks = np.ceil(cells / settings.block).prod()
+
+    block = body.part(np.minimum(settings.block / cells, 1))
+    patch = body.part(reach / cells)
     levels = int(np.log2((reach / settings.block).prod() + 1)) + 1
-    (own, _), (shared, entries) = block.dissected(2.0 * (cells > 1)), patch.dissected(levels=levels)
-    seconds = 2.0 + 4.5 * blocks * (own + shared) / OPERATIONS_A_SECOND + 7e-8 * columns * size
+    own, _ = block.dissected(np.where(cells > 1, 2.0, 0.0))
+    shared, entries = patch.dissected(levels=levels)
     rim = 2.8 * block.cuts[cells > 1].sum()
+
+    seconds = 2.0 + 4.5 * blocks * (own + shared) / OPERATIONS_A_SECOND + 7e-8 * columns * size
     memory = 1300 * size + 2 * (12 * entries + 14 * columns * block.unknowns) + 5e8
-    return Cost(seconds, memory, 4 * blocks * rim**2 + 4 * columns * size)
+    disk = 4 * blocks * rim**2 + 4 * columns * size
+    return Cost(seconds, memory, disk)
 
 
 def more_accurate(settings: Settings, shortfall: float, may_coarsen: bool) -> Settings:
@@ -158,16 +232,16 @@ def more_accurate(settings: Settings, shortfall: float, may_coarsen: bool) -> Se
     Where one more layer will not do, larger cells give the same reach with a far narrower basis.
     """
     if settings.iterated:
-        return replace(settings, iterated=0.7 * settings.iterated / shortfall)
-    if settings.plate and settings.block == 2 and shortfall < 1.3:  # a layer costs far more here
+        return replace(settings, iterated=_ITERATED_AIM * settings.iterated / shortfall)
+    if settings.plate and settings.block == 2 and shortfall < _SMALL_SHORTFALL:  # a layer costs far more here
         return replace(settings, block=4)
     more = math.ceil(math.log(shortfall) / math.log(_GAIN_A_LAYER))
-    if settings.plate and settings.block % 2 == settings.layers % 2 == 0:  # so that cells stay merged
+    if settings.plate and settings.is_even:  # so that cells stay merged
         return replace(settings, layers=min(settings.layers + 2, settings.covering_layers))
-    if may_coarsen and settings.layers + more > 3:
+    if may_coarsen and settings.layers + more > _MOST_FINE_LAYERS:
         cells = tuple(-(-count // 2) for count in settings.cells)
         settings = replace(settings, cells=cells, block=min(settings.block, max(1, max(cells) // 4)))
-        return replace(settings, layers=min(3, settings.covering_layers))
+        return replace(settings, layers=min(_MOST_FINE_LAYERS, settings.covering_layers))
     return replace(settings, layers=min(settings.layers + max(more, settings.layers // 2), settings.covering_layers))
 
 
@@ -179,24 +253,26 @@ def advised_cells(network: Network) -> tuple[int, ...]:
 
 def _cell_counts(network: Network) -> tuple[float, float]:
     """For a patch that covers the network, and for local ones."""
-    frame, nodes = network.frame, len(network.points)
+    frame = network.frame
+    nodes = len(network.points)
     dimension = len(frame.wide_axes)
     fine = nodes / _NODES_A_CELL[dimension]
     if dimension < frame.dimension:
-        fine = min(
-            nodes / _NODES_A_THICK_CELL,
-            frame.extent[frame.wide_axes].prod() / (_THICKNESSES_A_CELL * frame.extent.min()) ** 2,
-        )
-    return max(1, min(_FEW_CELLS[dimension], nodes / (20 * 2**frame.dimension))), max(fine, 1)
+        area = frame.extent[frame.wide_axes].prod()
+        side = _THICKNESSES_A_CELL * frame.extent.min()
+        fine = min(nodes / _NODES_A_THICK_CELL, area / side**2)
+    few = min(_FEW_CELLS[dimension], nodes / (_NODES_A_CORNER * 2**frame.dimension))
+    return max(1, few), max(fine, 1)
 
 
 def _cells(network: Network, count: float) -> tuple[int, ...]:
     """About `count` near-cubic cells, but wider than most edges are long."""
-    frame, dimension = network.frame, len(network.frame.wide_axes)
+    frame = network.frame
+    dimension = len(network.frame.wide_axes)
     sides = np.sort(frame.extent[frame.wide_axes])[::-1]
     # A strip may be narrower than one cell; its cells are then shared out along its length alone.
     size = max((sides[:d].prod() / count) ** (1 / d) for d in range(1, dimension + 1))
-    size = max(size, 1.5 * float(np.quantile(network.lengths, 0.95)))
+    size = max(size, _EDGES_A_CELL * float(np.quantile(network.lengths, _LONG_EDGE)))
     return _with_side(network, size, 0.5)
 
 
@@ -230,7 +306,7 @@ def _shape(network: Network, name: str, cells: int | Sequence[int]) -> tuple[int
         # Counts along x, y and z: those along which the network has no extent mean nothing.
         along = np.abs(frame.axes).argmax(axis=1)
         shape = tuple(counts[axis if axis < len(counts) else 0] for axis in along)
-    limit = min(_MAX_CELLS, max(4096, 8 * len(network.points)))
+    limit = min(_MAX_CELLS, max(_ALWAYS_ALLOWED_CELLS, _MOST_CELLS_A_NODE * len(network.points)))
     if math.prod(shape) > limit:
         raise InputError(
             f"{name} = {cells!r} is too fine a grid: for {len(network.points)} nodes the limit is {limit} cells, "
