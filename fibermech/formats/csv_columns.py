@@ -12,7 +12,7 @@ from fibermech._core.progress import log
 from fibermech.errors import InputError, warn
 
 from .lines import cut_short, whole_numbers
-from .parsing.tables import Table, read_bare_table, read_table
+from .parsing.tables import NoHeaderError, Table, read_bare_table, read_table
 from .parsing.text import require_readable
 
 COUNTDOWN = "rows_left"
@@ -45,6 +45,10 @@ _LENGTHS = {
     "nm": 1e-9,
     "in": 0.0254,
 }
+_NOTES = re.compile(r"(?i)(note|remark|comment|description)s?")
+_LIKE_A_NUMBER = re.compile(r"(?i)[-+−.,]*\d|nan$")
+_CELLS_TRIED = 100  # a column with no number among so many is text
+_USUAL_ARRAYS = ("radius", "diameter", "width", "height", "youngs_modulus")
 
 
 def key_of(name: str) -> str:
@@ -69,7 +73,8 @@ def _renamed(header: list[str], given: Mapping[str, str]) -> list[str]:
     def name_of(name: str) -> str:
         if name.casefold() in chosen:
             return chosen[name.casefold()]
-        if (usual := _OTHER_PROGRAMS.get(key_of(name))) and usual not in keys:
+        usual = _OTHER_PROGRAMS.get(key_of(name))
+        if usual and usual not in keys:
             return usual
         return f"{name}_in_file" if key_of(name) in taken else name
 
@@ -77,17 +82,25 @@ def _renamed(header: list[str], given: Mapping[str, str]) -> list[str]:
 
 
 def _kind(header: list[str]) -> str:
+    """Empty if it is no table of a network."""
     keys = list(map(key_of, header))
-    if {"pore.coords[0]", "throat.conns[0]"} <= {found[1].lower() for found in map(_PORES.fullmatch, header) if found}:
+    of_pores = {found[1].lower() for found in map(_PORES.fullmatch, header) if found}
+    if {"pore.coords[0]", "throat.conns[0]"} <= of_pores:
         return "pores"
-    return "segments" if end_coordinates(keys) else "edges" if end_nodes(keys) else "nodes" * ({"x", "y"} <= set(keys))
+    if end_coordinates(keys):
+        return "segments"
+    if end_nodes(keys):
+        return "edges"
+    return "nodes" if {"x", "y"} <= set(keys) else ""
 
 
 class Columns:
     """A table whose columns are taken one by one. Those that are left are its arrays."""
 
     def __init__(self, table: Table, header_in_file: list[str] | None = None) -> None:
-        self.table, self.kind, self.keys = table, _kind(table.header), list(map(key_of, table.header))
+        self.table = table
+        self.kind = _kind(table.header)
+        self.keys = list(map(key_of, table.header))
         self.header_in_file = header_in_file or table.header
         self._left = set(range(len(self.keys)))
         if key_of(COUNTDOWN) in self.keys:
@@ -100,13 +113,12 @@ class Columns:
         try:
             table = read_table(path, lambda header: bool(_kind(_renamed(header, given))), EXAMPLE)
             header = _renamed(table.header, given)
-        except InputError as refusal:
-            if "no header" not in str(refusal) or (bare := read_bare_table(path)) is None:
+        except NoHeaderError:
+            bare = read_bare_table(path)
+            if bare is None:
                 raise
-            role = re.findall("node|edge", path.name.lower())[-1:]
-            given = {new: old for new, old in given.items() if not role or (role == ["edge"]) == _is_of_edges(new)}
-            table, header = bare, _renamed(bare.header, given) if given else _guessed(bare, role)
-            header = [f"column_{name}" if name.isdigit() else name for name in header]
+            table = bare
+            header = _header_for(bare, path, given)
             if not _kind(header):
                 raise
         _warn_of_units(table)
@@ -155,51 +167,70 @@ class Columns:
         """The columns that are left. Those named like v:0, v:1 and v:2 make one array."""
         parts: dict[str, list[Array]] = {}
         for index in sorted(self._left):
-            name, cells = self.table.header[index], self.table.column(index)
+            name = self.table.header[index]
+            cells = self.table.column(index)
             if {cell.lower() for cell in cells} <= {"true", "false"}:
                 parts[name] = [np.strings.lower(cells) == "true"]
-            elif re.fullmatch(r"(?i)(note|remark|comment|description)s?", name) or not any(
-                re.match(r"(?i)[-+−.,]*\d|nan$", cell) for cell in cells[:100]
-            ):
+            elif _is_text(name, cells):
                 log.info('left out the column "%s", which is not numbers', name)
             else:
-                parts.setdefault(re.sub(r":\d+(?=(@[12])?$)", "", name), []).append(self.table.numbers(index))
+                array_name = re.sub(r":\d+(?=(@[12])?$)", "", name)
+                parts.setdefault(array_name, []).append(self.table.numbers(index))
         arrays = {name: part[0] if len(part) == 1 else np.column_stack(part) for name, part in parts.items()}
         # "radius (mm)" and "Youngs modulus" are found under their plain names too.
-        plain = {
-            re.sub(r"[\s-]+", "_", re.sub(r"\s*[\[(].*[\])]$|'", "", name)): array for name, array in arrays.items()
-        }
-        usual = ("radius", "diameter", "width", "height", "youngs_modulus")
-        return {name: array for name, array in plain.items() if name.lower() in usual} | arrays
+        plain = {_plain_name(name): array for name, array in arrays.items()}
+        return {name: array for name, array in plain.items() if name.lower() in _USUAL_ARRAYS} | arrays
+
+
+def _is_text(name: str, cells: list[str]) -> bool:
+    return bool(_NOTES.fullmatch(name)) or not any(map(_LIKE_A_NUMBER.match, cells[:_CELLS_TRIED]))
+
+
+def _plain_name(name: str) -> str:
+    without_unit = re.sub(r"\s*[\[(].*[\])]$|'", "", name)
+    return re.sub(r"[\s-]+", "_", without_unit)
+
+
+def _header_for(bare: Table, path: Path, given: Mapping[str, str]) -> list[str]:
+    """Names for a table that has none. The file's name may say whether it is of nodes or of edges."""
+    roles = re.findall("node|edge", path.name.lower())
+    role = roles[-1] if roles else None
+    if role:
+        given = {new: old for new, old in given.items() if _is_of_edges(new) == (role == "edge")}
+    header = _renamed(bare.header, given) if given else _guessed(bare, role)
+    return [f"column_{name}" if name.isdigit() else name for name in header]
 
 
 def _is_of_edges(name: str) -> bool:
     return key_of(name) not in ("x", "y", "z", "id")
 
 
-def _guessed(table: Table, role: list[str]) -> list[str]:
+def _guessed(table: Table, role: str | None) -> list[str]:
     """The header of a table of nodes or of edges that has none, where its numbers leave no doubt."""
-    header, first = table.header, table.numbers(0)
-    counts = len(first) > 1 and first[0] in (0, 1) and bool((np.diff(first) == 1).all())
-    if role == ["node"] and len(header) in (2, 3) and not (counts and len(header) == 3):
-        return list("xyz"[: len(header)])
-    if role == ["node"] and len(header) == 4 and counts:
-        return ["id", *"xyz"]
-    if role == ["edge"] and (len(header) == 2 or (len(header) > 2 and (not counts or (table.numbers(2) % 1).any()))):
-        return ["node1", "node2", *header[2:]]
-    if role:
-        named = "id=1,x=2,y=3" if role == ["node"] else "node1=2,node2=3"
-        raise InputError(
-            f"has no header, and its {len(header)} columns can be read in two ways. Number them, as in "
-            f"--columns {named}."
-        )
-    return header
+    width = len(table.header)
+    first = table.numbers(0)
+    is_numbered = len(first) > 1 and first[0] in (0, 1) and bool((np.diff(first) == 1).all())
+    if role is None:
+        return table.header
+    if role == "node":
+        if width == 2 or (width == 3 and not is_numbered):
+            return list("xyz"[:width])
+        if width == 4 and is_numbered:
+            return ["id", *"xyz"]
+    elif width >= 2:
+        may_begin_with_id = width > 2 and is_numbered and not (table.numbers(2) % 1).any()
+        if not may_begin_with_id:
+            return ["node1", "node2", *table.header[2:]]
+    named = "id=1,x=2,y=3" if role == "node" else "node1=2,node2=3"
+    raise InputError(
+        f"has no header, and its {width} columns can be read in two ways. Number them, as in --columns {named}."
+    )
 
 
 def _warn_of_units(table: Table) -> None:
-    named = [found[1] if (found := re.search(r"[\[(](.*)[\])]$", name)) else "" for name in table.header]
-    units = {
-        _LENGTHS[unit]: unit for text in (*named, *table.units) if (unit := text.strip("[]() ").lower()) in _LENGTHS
-    }
+    in_brackets = (re.search(r"[\[(](.*)[\])]$", name) for name in table.header)
+    texts = [found[1] for found in in_brackets if found] + table.units
+    names = (text.strip("[]() ").lower() for text in texts)
+    units = {_LENGTHS[name]: name for name in names if name in _LENGTHS}
     if len(units) > 1:
         warn(f"the table has lengths in {' and in '.join(units.values())}, and no unit is converted. Give all in one.")

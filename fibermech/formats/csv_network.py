@@ -16,6 +16,8 @@ from .parsing.tables import write_table
 _LABELS = ("id", "node", "nodeid", "label")
 _FIBERS = re.compile(r"(fiber|fibre|filament|(poly)?line|curve|track|trace|path|segment|branch)(id|no|number|index)?")
 _PATH_LENGTHS = ("branchlength", "branchdistance", "length")
+_CURVED = 1.02  # times the straight length: less may be rounding
+_OTHER_UNIT = 5  # and more is no curve, but a length in another unit
 
 
 def read(path: Path, columns: Mapping[str, str] | None = None) -> Lines:
@@ -29,8 +31,9 @@ def read(path: Path, columns: Mapping[str, str] | None = None) -> Lines:
             if {table.kind for table in tables} != {"nodes", "edges"}:
                 raise InputError(f"should be the other table of a pair, with a header such as {EXAMPLE}.")
     known = [name for table in tables for name in table.header_in_file]
-    for name in (name for name in given.values() if name.strip().casefold() not in map(str.casefold, known)):
-        raise unknown("column", name, known)
+    for name in given.values():
+        if name.strip().casefold() not in map(str.casefold, known):
+            raise unknown("column", name, known)
     tables.sort(key=lambda table: table.kind != "nodes")
     lines = _nodes_and_edges(tables[0], tables[1]) if partner else _of_one(tables[0])
     _warn_of_curves(lines)
@@ -49,19 +52,21 @@ def _of_one(columns: Columns) -> Lines:
         return _segments(columns)
     if columns.kind == "pores":
         return _nodes_and_edges(*columns.split(), first=0)
-    if columns.kind == "nodes" and (fiber := next(filter(_FIBERS.fullmatch, columns.keys), None)):
+    fiber = next(filter(_FIBERS.fullmatch, columns.keys), None)
+    if columns.kind == "nodes" and fiber:
         return _fibers(columns, fiber)
+
     other = "edge" if columns.kind == "nodes" else "node"
-    raise InputError(
-        f"is a table of {columns.kind} alone. Put its table of {other}s beside it, and name the two like "
-        f"sheet_nodes.csv "
-        "and sheet_edges.csv." + " If it has a point a row by fiber, say --columns fiber=NAME." * (other == "edge")
-    )
+    remedy = f"Put its table of {other}s beside it, and name the two like sheet_nodes.csv and sheet_edges.csv."
+    if columns.kind == "nodes":
+        remedy += " If it has a point a row by fiber, say --columns fiber=NAME."
+    raise InputError(f"is a table of {columns.kind} alone. {remedy}")
 
 
 def _fibers(columns: Columns, key: str) -> Lines:
     """Each fiber goes through its points in the order of their rows, or of a column that numbers them."""
-    labels, points = columns.labels(key), columns.points("{}")
+    labels = columns.labels(key)
+    points = columns.points("{}")
     numbers = labels if labels.dtype.kind == "i" else np.unique(labels, return_inverse=True)[1]
     along = next((name for name in ("order", "point", "pointindex", "pointno", "seq") if name in columns.keys), None)
     order = np.lexsort((columns.take(along) if along else np.arange(len(points)), numbers))
@@ -71,12 +76,15 @@ def _fibers(columns: Columns, key: str) -> Lines:
 
 def _warn_of_curves(lines: Lines) -> None:
     """A skeleton's table has only the ends of each branch."""
-    for name in (name for name, array in lines.edge_data.items() if key_of(name) in _PATH_LENGTHS and array.ndim == 1):
-        share = lines.edge_data[name].sum() / (norm(np.subtract(*lines.points[lines.edges.T])).sum() or 1)
-        if 1.02 < share < 5:
+    for name, lengths in lines.edge_data.items():
+        if key_of(name) not in _PATH_LENGTHS or lengths.ndim != 1:
+            continue
+        straight = norm(np.subtract(*lines.points[lines.edges.T])).sum()
+        share = lengths.sum() / (straight or 1)
+        if _CURVED < share < _OTHER_UNIT:
             warn(
                 f'by its column "{name}" the members are curved, and {share - 1:.0%} longer than the straight '
-                f"ones that are used."
+                "ones that are used."
             )
 
 
@@ -92,7 +100,8 @@ def _segments(columns: Columns) -> Lines:
     _, chosen, nodes = np.unique(labels, return_index=True, return_inverse=True)
     if not np.array_equal(points[chosen][nodes], points, equal_nan=True):
         raise InputError("gives one node number two positions. Correct the node columns, or remove them.")
-    on_edges, on_points = columns.arrays(), {}
+    on_edges = columns.arrays()
+    on_points = {}
     for name in [name[:-2] for name in on_edges if name.endswith("@1") and f"{name[:-2]}@2" in on_edges]:
         both = np.stack([on_edges.pop(f"{name}@{end}") for end in (1, 2)], axis=1)
         on_points[name] = both.reshape(len(points), *both.shape[2:])[chosen]
@@ -108,7 +117,7 @@ def _nodes_and_edges(nodes: Columns, edges: Columns, first: int | None = None) -
     elif label := next((key for key in _LABELS if key in nodes.keys), None) or nodes.column_that_names(ends):
         labels = nodes.labels(label)
     elif ends.dtype.kind == "i" and (ends.min() == 0 or ends.max() == len(points)):
-        labels = np.arange(len(points)) + (ends.min() != 0)
+        labels = np.arange(len(points)) + (0 if ends.min() == 0 else 1)
     else:
         raise InputError("does not show whether its nodes count from 0 or from 1. Give them an id column.")
     if labels.dtype.kind != ends.dtype.kind:

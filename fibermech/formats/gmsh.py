@@ -19,6 +19,7 @@ from .lines import CURVE, OTHER, Lines, cut_short, from_cells, positions_of, rec
 _NODES = np.array([-9, 2, 3, 4, 4, 8, 6, 5, 3, 6, 9, 10, 27, 18, 14, 1, 8, 20, 15, 13, 9, 10, 12, 15, 15, 21])
 _NODES = np.append(_NODES, [4, 5, 6, 20, 35, 56, -9])
 _DIMENSIONS = np.array([int(digit) for digit in "012233331223333023332222221113330"])
+_FORMAT_WITHIN = 65536  # bytes: comments may stand before it
 
 
 def read(path: Path) -> Lines:
@@ -53,7 +54,7 @@ class _File:
 
     def read(self) -> Lines:
         cursor = self._cursor
-        if not cursor.next_is(b"$") or b"$MeshFormat" not in cursor.data[:65536]:
+        if not cursor.next_is(b"$") or b"$MeshFormat" not in cursor.data[:_FORMAT_WITHIN]:
             raise InputError("is not a Gmsh mesh, which begins with $MeshFormat. Check the file and its suffix.")
         while words := cursor.words():
             name = words[0][1:]
@@ -75,7 +76,8 @@ class _File:
             version, form, size = cursor.words()
             if not (version.startswith("2") or version == "4.1"):
                 raise InputError(f"is in Gmsh format {version}. Save it as 2.2 or 4.1.")
-            self._is_old, cursor.binary = version.startswith("2"), form == "1"
+            self._is_old = version.startswith("2")
+            cursor.binary = form == "1"
             order = ">" if cursor.binary and cursor.numbers(1, "<i4", name)[0] != 1 else "<"
             self._int, self._size, self._float = f"{order}i4", f"{order}i{size}", f"{order}f8"
         elif name == "PhysicalNames":
@@ -85,18 +87,24 @@ class _File:
         elif name == "Entities":
             self._read_entities()
         elif name == "PartitionedEntities":
-            self._take(1, self._size)
-            self._take(2 * self._take(1, self._size)[0], self._int)
+            self._take(1, self._size)  # the number of partitions
+            ghosts = self._take(1, self._size)[0]
+            self._take(2 * ghosts, self._int)
             self._read_entities(is_partitioned=True)
         elif name == "ParametricNodes":
             self._nodes.append(self._parametric_nodes(end))
+        elif name == "Nodes" and self._is_old:
+            self._nodes.append(self._labelled(int(cursor.words()[0]), 3))
         elif name == "Nodes":
-            self._nodes += [self._labelled(int(cursor.words()[0]), 3)] if self._is_old else self._node_blocks()
+            self._nodes += self._node_blocks()
+        elif name == "Elements" and self._is_old:
+            self._read_old_elements(end)
         elif name == "Elements":
-            self._read_old_elements(end) if self._is_old else self._read_element_blocks()
+            self._read_element_blocks()
         elif name in ("NodeData", "ElementData"):
-            texts, reals, integers = ([cursor.line() for _ in range(int(cursor.words()[0]))] for _ in range(3))
-            self._data.append((name, texts[0].strip('"'), *self._labelled(int(integers[2]), int(integers[1]))))
+            texts, reals, integers = self._tags(), self._tags(), self._tags()
+            labels, values = self._labelled(count=int(integers[2]), width=int(integers[1]))
+            self._data.append((name, texts[0].strip('"'), labels, values))
             self._times.append(float(reals[0]) if reals else 0.0)
         else:
             return False
@@ -104,6 +112,14 @@ class _File:
 
     def _take(self, count: int, dtype: str) -> Array:
         return self._cursor.numbers(int(count), dtype, "a section")
+
+    def _counted(self) -> Array:
+        """A count, and then so many integers."""
+        return self._take(self._take(1, self._size)[0], self._int)
+
+    def _tags(self) -> list[str]:
+        """A count, and then so many lines."""
+        return [self._cursor.line() for _ in range(int(self._cursor.words()[0]))]
 
     def _labelled(self, count: int, width: int) -> tuple[Array, Array]:
         """Rows of a label and `width` numbers."""
@@ -120,11 +136,11 @@ class _File:
                 if is_partitioned:
                     if self._take(2, self._int)[0] != dimension:
                         self._seams.add((dimension, tag))
-                    self._take(self._take(1, self._size)[0], self._int)
+                    self._counted()
                 self._take(6 if dimension else 3, self._float)
-                self._entities[dimension, tag] = self._take(self._take(1, self._size)[0], self._int).tolist()
+                self._entities[dimension, tag] = self._counted().tolist()
                 if dimension:
-                    self._take(self._take(1, self._size)[0], self._int)
+                    self._counted()
 
     def _parametric_nodes(self, end: int) -> tuple[Array, Array]:
         """A label, x, y and z, an entity's dimension and tag, and a parameter or two on a curve or a surface."""
@@ -133,12 +149,15 @@ class _File:
         if cursor.binary:
             flat = self._take((end - cursor.position) // 4, self._int).astype(self._int)
             dimensions = np.pad(flat, (0, 7))[7:]
-            starts = record_starts(9 + 2 * dimensions * np.isin(dimensions, (1, 2)))
+            parameters = np.where(np.isin(dimensions, (1, 2)), dimensions, 0)
+            starts = record_starts(9 + 2 * parameters)
             points = flat[starts[:, None] + np.arange(1, 7)].view(self._float).astype(float)
         else:
-            flat, cursor.position = parse_numbers(cursor.data[cursor.position : end], float, "$ParametricNodes"), end
+            flat = parse_numbers(cursor.data[cursor.position : end], float, "$ParametricNodes")
+            cursor.position = end
             dimensions = np.pad(flat, (0, 4))[4:]
-            starts = record_starts(6 + (dimensions == 1) + 2 * (dimensions == 2))
+            parameters = np.select([dimensions == 1, dimensions == 2], [1, 2])
+            starts = record_starts(6 + parameters)
             points = flat[starts[:, None] + np.arange(1, 4)]
         if len(starts) != count:
             raise cut_short(f"it should have {count} nodes, and has {len(starts)}")
@@ -155,23 +174,26 @@ class _File:
                 while (name, time) in steps and not np.isnan(steps[name, time][places]).all():
                     time += 1  # steps that all say the same time
                 whole = steps.setdefault((name, time), np.full((len(labels), values.shape[1]), np.nan))
-                whole[places], series.setdefault(time, {})[name] = values, whole
+                whole[places] = values
+                series.setdefault(time, {})[name] = whole
         return dict(sorted(series.items()))
 
     def _node_blocks(self) -> list[tuple[Array, Array]]:
         blocks = []
         for _ in range(self._take(4, self._size)[0]):
             dimension, _, parametric = self._take(3, self._int)
-            count, width = self._take(1, self._size)[0], 3 + dimension * parametric
-            blocks.append(
-                (self._take(count, self._size), self._take(count * width, self._float).reshape(-1, width)[:, :3])
-            )
+            count = self._take(1, self._size)[0]
+            width = 3 + dimension * parametric
+            labels = self._take(count, self._size)
+            rows = self._take(count * width, self._float).reshape(-1, width)
+            blocks.append((labels, rows[:, :3]))
         return blocks
 
     def _read_element_blocks(self) -> None:
         for _ in range(self._take(4, self._size)[0]):
             dimension, entity, kind = self._take(3, self._int)
-            count, width = self._take(1, self._size)[0], 1 + _NODES[_known(kind)]
+            count = self._take(1, self._size)[0]
+            width = 1 + _NODES[_known(kind)]
             if width < 0:
                 raise InputError(f"has elements of type {kind}, which is not read. Mesh with a lower order.")
             rows = self._take(count * width, self._size).reshape(count, width)
@@ -190,13 +212,18 @@ class _File:
             sizes = flat[heads + 1]
             head = np.repeat(heads, sizes)
             starts = head + 3 + ranges(np.zeros_like(sizes), sizes) * widths[head]
-            types, tags, first_tag = flat[head], flat[head + 2], starts + 1
+            types = flat[head]
+            tags = flat[head + 2]
+            first_tag = starts + 1
         else:
             flat = parse_numbers(cursor.data[cursor.position : end], np.int64, "$Elements")
-            cursor.position, padded = end, np.pad(flat, (0, 2))
+            cursor.position = end
+            padded = np.pad(flat, (0, 2))
             nodes = _NODES[_known(padded[1:-1])]
             starts = record_starts(np.where(nodes > 0, 3 + padded[2:] + nodes, 0))
-            types, tags, first_tag = flat[starts + 1], flat[starts + 2], starts + 3
+            types = flat[starts + 1]
+            tags = flat[starts + 2]
+            first_tag = starts + 3
         if len(starts) != count:
             raise cut_short(f"it should have {count} elements, and has {len(starts)}")
         nodes = flat[ranges(first_tag + tags, _NODES[types])]
@@ -210,7 +237,9 @@ class _File:
     def _piece(self) -> Lines:
         node_labels, points = map(np.concatenate, zip(*self._nodes, strict=True))
         labels, types, nodes = map(np.concatenate, zip(*self._elements, strict=True))
-        connectivity, counts, dimensions = positions_of(node_labels, nodes, "node"), _NODES[types], _DIMENSIONS[types]
+        connectivity = positions_of(node_labels, nodes, "node")
+        counts = _NODES[types]
+        dimensions = _DIMENSIONS[types]
         point_data: dict[str, Array] = {}
         cell_data: dict[str, Array] = {}
         if self._members:

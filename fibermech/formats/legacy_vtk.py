@@ -93,7 +93,8 @@ class _File:
         elif keyword == "CELL_TYPES":
             self._types = self._numbers(int(words[0]), "int", keyword)
         elif keyword in ("POINT_DATA", "CELL_DATA"):
-            self._arrays, self._rows = self._point_data if keyword == "POINT_DATA" else self._cell_data, int(words[0])
+            self._arrays = self._point_data if keyword == "POINT_DATA" else self._cell_data
+            self._rows = int(words[0])
         elif keyword == "SCALARS":
             if cursor.next_is(b"LOOKUP_TABLE"):
                 cursor.words()
@@ -141,9 +142,8 @@ class _File:
         if kind.lower() in ("string", "utf8_string", "variant"):
             self._skip_strings(rows * width)
         else:
-            self._arrays[unquote(name)] = self._numbers(rows * width, kind, f'the array "{name}"', width).reshape(
-                rows, width
-            )
+            values = self._numbers(rows * width, kind, f'the array "{name}"', width)
+            self._arrays[unquote(name)] = values.reshape(rows, width)
 
     def _numbers(self, count: int, kind: str, what: str, width: int = 1) -> Array:
         if kind.lower() not in _TYPES:
@@ -160,8 +160,9 @@ class _File:
         if self._cursor.next_is(b"METADATA"):
             self._cursor.words()
             while line := self._cursor.line():
-                for _ in range(width if line.upper() == "COMPONENT_NAMES" else 0):
-                    self._cursor.line()
+                if line.upper() == "COMPONENT_NAMES":
+                    for _ in range(width):
+                        self._cursor.line()
 
     def _skip_strings(self, count: int) -> None:
         cursor = self._cursor
@@ -170,7 +171,8 @@ class _File:
                 raise cut_short(f"an array should have {count} strings")
             if cursor.binary:  # the top two bits say how many bytes hold the length
                 size = 8 >> (cursor.data[cursor.position] >> 6)
-                length = int.from_bytes(cursor.data[cursor.position : cursor.position + size]) % (1 << 8 * size - 2)
+                head = int.from_bytes(cursor.data[cursor.position : cursor.position + size])
+                length = head % 2 ** (8 * size - 2)
                 cursor.position += size + length
             else:
                 cursor.line()
@@ -196,11 +198,13 @@ class _File:
         if not names:
             return Lines(self._points, np.zeros((0, 2), int))
         flats, starts, counts = zip(*(self._lists[name] for name in names), strict=True)
-        types = np.repeat([POLYLINE if name == "LINES" else OTHER for name in names], list(map(len, counts)))
+        cells_a_list = list(map(len, counts))
+        types = np.repeat([POLYLINE if name == "LINES" else OTHER for name in names], cells_a_list)
         if "CELLS" in names:
             if self._types is None:
                 raise cut_short("it has no CELL_TYPES")
             types = self._types
-        shifts = np.repeat(offsets(np.array(list(map(len, flats))))[:-1], list(map(len, counts)))
+        list_starts = offsets(np.array(list(map(len, flats))))[:-1]
+        shifts = np.repeat(list_starts, cells_a_list)
         cells = (np.concatenate(flats), np.concatenate(starts) + shifts, np.concatenate(counts), types)
         return from_cells(self._points, *cells, self._point_data, self._cell_data)

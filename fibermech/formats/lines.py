@@ -49,7 +49,8 @@ def from_cells(
     cell_data: Mapping[str, Array],
 ) -> Lines:
     """The edges of the line cells. Cell c has the points connectivity[starts[c] : starts[c] + counts[c]]."""
-    if len(types) != len(counts) or (counts < 0).any() or ((starts < 0) | (starts + counts > len(connectivity))).any():
+    is_ragged = len(types) != len(counts) or (counts < 0).any()
+    if is_ragged or (starts < 0).any() or (starts + counts > len(connectivity)).any():
         raise cut_short("its cells do not match their connectivity")
     if ((types == _BEZIER) & (counts > 2)).any():
         raise InputError("holds Bézier curves, whose points are not on the fiber. Tessellate them first.")
@@ -93,8 +94,9 @@ def positions_of(ids: Array, wanted: Array, what: str) -> Array:
     """Where each wanted label stands among the labels that a file gave its nodes or elements."""
     order = np.argsort(ids, kind="stable")
     ordered = ids[order]
-    if (twice := ordered[1:] == ordered[:-1]).any():
-        raise InputError(f"defines {what} {ordered[1:][twice][0]} twice. Give each its own number.")
+    repeated = ordered[1:][ordered[1:] == ordered[:-1]]
+    if len(repeated):
+        raise InputError(f"defines {what} {repeated[0]} twice. Give each its own number.")
     found = np.searchsorted(ordered, wanted)
     missing = found == len(ids)
     missing[~missing] = ordered[found[~missing]] != wanted[~missing]
@@ -114,7 +116,8 @@ def record_starts(lengths: Array) -> Array:
     # Each position points to the next record's. Following that chain from 0 is a graph search.
     following = np.arange(size) + lengths
     following[(lengths <= 0) | (following > size)] = size + 1
-    chain = sp.csr_array((np.ones(size), following, np.append(np.arange(size + 1), [size, size])), (size + 2,) * 2)
+    pointers = np.append(np.arange(size + 1), [size, size])
+    chain = sp.csr_array((np.ones(size), following, pointers), (size + 2, size + 2))
     starts = breadth_first_order(chain, 0, return_predecessors=False)
     if starts[-1] != size:
         raise cut_short("its list of cells ends inside a cell, or holds a cell of unknown type")
@@ -152,7 +155,9 @@ def plain(array: Array) -> Array:
     kind = array.dtype.str[1:].replace("b1", "u1")
     if array.dtype.kind in "iu" and kind != "u1":
         kind = "i4" if array.min() >= -(2**31) and array.max() < 2**31 else "i8"
-    return np.ascontiguousarray(array, f"<{kind if kind in _PLAIN_TYPES else 'f8'}").reshape(len(array), -1)
+    if kind not in _PLAIN_TYPES:
+        kind = "f8"
+    return np.ascontiguousarray(array, f"<{kind}").reshape(len(array), -1)
 
 
 def checked_read(read: Callable[[Path], Lines], path: Path) -> Lines:

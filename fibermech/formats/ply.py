@@ -1,5 +1,6 @@
 """The edges of a PLY file, as text or binary."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,13 +12,16 @@ from fibermech.errors import InputError
 from .lines import POLYLINE, Lines, cut_short, from_cells, whole_numbers
 from .parsing.cursor import parse_numbers
 
-_TYPES = dict(
-    zip(
-        ["char", "uchar", "short", "ushort", "int", "uint", "float", "double"],
-        ["i1", "u1", "i2", "u2", "i4", "u4", "f4", "f8"],
-        strict=True,
-    )
-)
+_TYPES = {
+    "char": "i1",
+    "uchar": "u1",
+    "short": "i2",
+    "ushort": "u2",
+    "int": "i4",
+    "uint": "u4",
+    "float": "f4",
+    "double": "f8",
+}
 _TYPES |= {np.dtype(code).name: code for code in _TYPES.values()}
 _ENDS = (("vertex1", "vertex2"), ("v1", "v2"), ("vertex_index1", "vertex_index2"), ("source", "target"))
 
@@ -30,7 +34,8 @@ def read(path: Path) -> Lines:
     elements: dict[str, tuple[int, list[list[str]]]] = {}
     for keyword, *words in lines:
         if keyword == "element":
-            elements[words[0]] = (int(words[1]), properties := [])
+            properties: list[list[str]] = []
+            elements[words[0]] = (int(words[1]), properties)
         elif keyword == "property":
             properties.append(words)
     form = next(words[1] for words in lines if words[0] == "format")
@@ -39,21 +44,24 @@ def read(path: Path) -> Lines:
     for name, (count, described) in elements.items():
         if not {"vertex", "edge"} <= tables.keys():
             tables[name] = data.element(count, described)
-    skipped, vertices, edges = elements.get("face", (0,))[0], tables.get("vertex", {}), tables.get("edge")
+    skipped = elements.get("face", (0,))[0]
+    vertices = tables.get("vertex", {})
+    edges = tables.get("edge")
     if edges is None:
         return Lines(np.zeros((0, 3)), np.zeros((0, 2), int), skipped=skipped)
     points = np.column_stack([vertices.pop(axis) for axis in "xyz" if axis in vertices])
     if ends := next((ends for ends in _ENDS if set(ends) <= edges.keys()), None):
-        nodes, counts = np.column_stack([edges.pop(end) for end in ends]).ravel(), np.full(elements["edge"][0], 2)
+        nodes = np.column_stack([edges.pop(end) for end in ends]).ravel()
+        counts = np.full(elements["edge"][0], 2)
     elif listed := next((name for name in edges if f"{name} count" in edges), None):
-        nodes, counts = edges.pop(listed), edges.pop(f"{listed} count")
+        nodes = edges.pop(listed)
+        counts = edges.pop(f"{listed} count")
     else:
         raise InputError("has edges with no vertex1 and vertex2. Export it again.")
     vertices = {name: array for name, array in vertices.items() if len(array) == len(points)}
-    cells = from_cells(
-        points, nodes, np.cumsum(counts) - counts, counts, np.full(len(counts), POLYLINE), vertices, edges
-    )
-    return Lines(cells.points, cells.edges, cells.point_data, cells.edge_data, skipped)
+    starts = np.cumsum(counts) - counts
+    cells = from_cells(points, nodes, starts, counts, np.full(len(counts), POLYLINE), vertices, edges)
+    return replace(cells, skipped=skipped)
 
 
 class _Body:
@@ -70,7 +78,8 @@ class _Body:
         if any(words[0] == "list" for words in properties):
             # From the end of a row that would begin at each place, the rows' true starts follow by doubling.
             jumps = np.append(self._walk(np.arange(len(self._data)), properties, None), len(self._data))
-            starts, jumps = np.zeros(1, np.int64), np.clip(jumps, 0, len(self._data))
+            starts = np.zeros(1, np.int64)
+            jumps = np.clip(jumps, 0, len(self._data))
             while len(starts) < count:
                 starts, jumps = np.append(starts, jumps[starts]), jumps[jumps]
         else:
@@ -91,7 +100,8 @@ class _Body:
                 items = np.repeat(places, counts) + ranges(np.zeros_like(counts), counts) * self._size(kinds[-1])
                 found = self._at(items, kinds[-1])
                 values[name] = found if _TYPES[kinds[-1]][0] == "f" else whole_numbers(found)
-                values |= {f"{name} count": counts} if kinds[0] == "list" else {}
+                if kinds[0] == "list":
+                    values[f"{name} count"] = counts
             places = places + counts * self._size(kinds[-1])
         return places
 
@@ -101,6 +111,5 @@ class _Body:
     def _at(self, places: Array, kind: str) -> Array:
         if not self._order:
             return self._data.take(places, mode="clip")
-        return self._data.take(places[:, None] + np.arange(self._size(kind)), mode="clip").view(
-            self._order + _TYPES[kind]
-        )[:, 0]
+        raw = self._data.take(places[:, None] + np.arange(self._size(kind)), mode="clip")
+        return raw.view(self._order + _TYPES[kind])[:, 0]

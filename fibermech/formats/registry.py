@@ -48,7 +48,8 @@ def read_lines(path: Path, **options: object) -> Lines:
         read_bytes(path, 1)  # a file that is missing is told so first
         known = ", ".join(suffix for kind in FORMATS for suffix in kind.suffixes.split())
         raise InputError(f'{path}: "{path.suffix}" is not a network format. Use one of {known}.')
-    kind, given = READERS[path.suffix.lower()], {name: value for name, value in options.items() if value}
+    kind = READERS[path.suffix.lower()]
+    given = {name: value for name, value in options.items() if value}
     for name in given.keys() - {kind.option}:
         raise InputError(f'{path}: a "{path.suffix}" file has no use for the option {name}. Leave it out.')
     return checked_read(partial(kind.read, **given), path)

@@ -21,7 +21,11 @@ from .parsing.markup import parse_xml
 
 MOST_UNPACKED = 400_000_000
 """Bytes, of all the parts that are read."""
-_MOST_BEAMS, _MOST_OBJECTS, _DEEPEST = 30_000_000, 100_000, 32
+# A small file can place copies of copies without bound.
+_MOST_BEAMS = 30_000_000
+_MOST_OBJECTS = 100_000
+_DEEPEST = 32
+_EVEN = 1e-3  # stretches that differ by less come from a rotation that was written with few digits
 _MILLIMETRES = {"micron": 1e-3, "millimeter": 1, "centimeter": 10, "inch": 25.4, "foot": 304.8, "meter": 1000}
 
 
@@ -35,26 +39,25 @@ def read(path: Path) -> Lines:
 
 class _Package:
     def __init__(self, package: zipfile.ZipFile) -> None:
-        self._package, self._room, self._objects, self._beams = package, MOST_UNPACKED, 0, 0
-        self._part, self._lattice = cache(self._unpacked), cache(_lattice)
+        self._package = package
+        self._room = MOST_UNPACKED
+        self._objects = 0
+        self._beams = 0
+        self._part = cache(self._unpacked)
+        self._lattice = cache(_lattice)
 
     def lines(self) -> Lines:
         links = self._part("_rels/.rels")
-        name = next(
-            (link.attrib["Target"] for link in links if link.get("Type", "").endswith("3dmodel")), "3D/3dmodel.model"
-        )
-        if (unit := self._part(name).get("unit", "millimeter")) not in _MILLIMETRES:
+        models = (link.attrib["Target"] for link in links if link.get("Type", "").endswith("3dmodel"))
+        name = next(models, "3D/3dmodel.model")
+        unit = self._part(name).get("unit", "millimeter")
+        if unit not in _MILLIMETRES:
             raise unknown("unit", unit, _MILLIMETRES)
         if unit != "millimeter":
             log.info("the lattice's unit is the %s: its lengths are converted to mm", unit)
         scale = np.diag([_MILLIMETRES[unit]] * 3 + [1.0])
-        return joined(
-            [
-                piece
-                for item in self._part(name).findall("{*}build/{*}item")
-                for piece in self._placed(name, item, scale, 0)
-            ]
-        )
+        items = self._part(name).findall("{*}build/{*}item")
+        return joined([piece for item in items for piece in self._placed(name, item, scale, 0)])
 
     def _unpacked(self, name: str) -> ET.Element:
         member = next((m for m in self._package.infolist() if m.filename.lower() == name.lstrip("/").lower()), None)
@@ -87,18 +90,18 @@ class _Package:
         for lines in map(self._lattice, found[0].findall("{*}mesh")):
             self._beams += len(lines.edges)
             stretches = np.linalg.svd(transform[:3, :3], compute_uv=False)
-            if len(lines.edges) and np.ptp(stretches) > 1e-3 * stretches[0]:
+            if len(lines.edges) and np.ptp(stretches) > _EVEN * stretches[0]:
                 warn("a transform stretches the lattice unevenly. Its beams are kept round, with their mean radius.")
-            radius = {
-                key: array * stretches.prod() ** (1 / 3) for key, array in lines.edge_data.items() if key == "radius"
-            }
-            yield replace(
-                lines, points=lines.points @ transform[:3, :3] + transform[3, :3], edge_data=lines.edge_data | radius
-            )
+            arrays = dict(lines.edge_data)
+            if "radius" in arrays:
+                arrays["radius"] = arrays["radius"] * stretches.prod() ** (1 / 3)
+            points = lines.points @ transform[:3, :3] + transform[3, :3]
+            yield replace(lines, points=points, edge_data=arrays)
 
 
 def _lattice(mesh: ET.Element) -> Lines:
-    skipped, lattice = len(mesh.findall("{*}triangles/{*}triangle")), mesh.find("{*}beamlattice")
+    skipped = len(mesh.findall("{*}triangles/{*}triangle"))
+    lattice = mesh.find("{*}beamlattice")
     if lattice is None:
         return Lines(np.zeros((0, 3)), np.zeros((0, 2), int), skipped=skipped)
     if lattice.get("clippingmode", "none") != "none":
@@ -107,19 +110,20 @@ def _lattice(mesh: ET.Element) -> Lines:
     def column(elements: list[ET.Element], key: str, default: str = "nan") -> Array:
         return np.array([element.get(key, default) for element in elements], float)
 
-    vertices, beams = mesh.findall("{*}vertices/{*}vertex"), lattice.findall("{*}beams/{*}beam")
-    points, ends = (
-        np.column_stack([column(of, key) for key in keys]) for of, keys in ((vertices, "xyz"), (beams, ("v1", "v2")))
-    )
-    first, second = column(beams, "r1", lattice.attrib["radius"]), column(beams, "r2")
+    vertices = mesh.findall("{*}vertices/{*}vertex")
+    beams = lattice.findall("{*}beams/{*}beam")
+    points = np.column_stack([column(vertices, axis) for axis in "xyz"])
+    ends = np.column_stack([column(beams, "v1"), column(beams, "v2")])
+    first = column(beams, "r1", lattice.attrib["radius"])
+    second = column(beams, "r2")
     second = np.where(np.isnan(second), first, second)
     if (first != second).any():
         warn("some beams taper. Each is given the one radius that has its axial stiffness, √(r1 r2).")
     arrays = {"radius": np.sqrt(first * second)}
-    for group in (
-        group for group in lattice.findall("{*}beamsets/{*}beamset") if group.get("name") not in (None, "radius")
-    ):
-        arrays[group.attrib["name"]] = np.isin(np.arange(len(beams)), column(group.findall("{*}ref"), "index"))
+    for group in lattice.findall("{*}beamsets/{*}beamset"):
+        if group.get("name") not in (None, "radius"):
+            members = column(group.findall("{*}ref"), "index")
+            arrays[group.attrib["name"]] = np.isin(np.arange(len(beams)), members)
     count = len(beams)
     lines = from_cells(points, ends.ravel(), 2 * np.arange(count), np.full(count, 2), np.full(count, LINE), {}, arrays)
     keep = norm(np.subtract(*points[lines.edges.T])) >= float(lattice.get("minlength", 0))

@@ -26,6 +26,7 @@ _PARAMETERS = {
     "connectorsection": "elset behavior",
 }
 _OF_SECTIONS = "elset material section density poisson offset1 offset2"
+_DEEPEST = 16  # includes inside one another: more go round in a circle
 
 
 @dataclass(frozen=True)
@@ -48,16 +49,18 @@ class Card:
     def rows(self, least: int, most: int) -> Array:
         """The data lines' first `most` numbers. Blank or missing ones are zero."""
         text = re.sub(r"(?<=[\d.])[dD](?=[-+\d])", "e", self.body)
-        text = re.sub(r"(?m),\s*?(?=,)", ",0", re.sub(r"(?m)[, \t]+$", "", re.sub(r"(?m)^[ \t]*,", "0,", text)))
+        text = re.sub(r"(?m)^[ \t]*,", "0,", text)  # a blank first number
+        text = re.sub(r"(?m)[, \t]+$", "", text)  # commas at the end of a line
+        text = re.sub(r"(?m),\s*?(?=,)", ",0", text)  # a blank number between two commas
         lines = np.array([line for line in text.split("\n") if line.strip()], str)
         counts = np.strings.count(lines, ",") + 1
         values = parse_numbers(text.replace(",", " "), float, f"*{self.keyword}")
         if len(values) != counts.sum() or (counts < least).any():
             raise InputError(f"a line under *{self.keyword} has too few numbers: it may be cut short. Check the file.")
         columns = np.arange(most)
-        return np.where(
-            columns < counts[:, None], np.append(values, np.zeros(most))[offsets(counts)[:-1, None] + columns], 0
-        )
+        places = offsets(counts)[:-1, None] + columns
+        padded = np.append(values, np.zeros(most))
+        return np.where(columns < counts[:, None], padded[places], 0)
 
 
 def cards_of(path: Path) -> tuple[list[Card], str]:
@@ -98,7 +101,7 @@ def _in_full(name: str, known: list[str]) -> str:
 
 
 def _with_includes(path: Path, main: Path, depth: int) -> str:
-    if depth > 16:
+    if depth > _DEEPEST:
         raise InputError("includes files that include it in turn. Check its *Include lines.")
     text = read_text(path, "latin-1")
     last = re.findall(r"(?im)^[ \t]*\*(?!\*) *(\w*)", text)[-1:]
@@ -108,7 +111,9 @@ def _with_includes(path: Path, main: Path, depth: int) -> str:
     def included(match: re.Match[str]) -> str:
         """Both programs look beside the main file. People also expect a look beside the one that includes."""
         name = match[1].strip().strip('"').replace("\\", "/")
-        source = main / name if (main / name).exists() or not (path.parent / name).exists() else path.parent / name
+        source = main / name
+        if not source.exists() and (path.parent / name).exists():
+            source = path.parent / name
         return _with_includes(source, main, depth + 1).removesuffix("\n")
 
     return re.sub(r"(?im)^[ \t]*\*include\s*,\s*in?p?u?t?\s*=(.*?),?[ \t]*$", included, text)
@@ -125,16 +130,19 @@ def _check_last_label(path: Path, text: str) -> None:
 def _with_parameters(text: str) -> str:
     """Put in the value of each <name> that a *Parameter defines."""
     values: dict[str, str] = {}
+
+    def known_value(word: re.Match[str]) -> str:
+        return f"({values[word[0]]})" if word[0] in values else word[0]
+
     for body in re.findall(r"(?ims)^[ \t]*\*parameter[ \t]*\n(.*?)(?=^[ \t]*\*|\Z)", text):
         for name, given in re.findall(r"(?m)(?:^|;)[ \t]*(\w+)[ \t]*=([^;#\n]*)", body):
             if re.fullmatch(r"""\s*("[^"]*"|'[^']*')\s*""", given):
                 values[name] = given.strip()[1:-1]
                 continue
-            source = re.sub(
-                r"\b[A-Za-z_]\w*", lambda word: f"({values[word[0]]})" if word[0] in values else word[0], given
-            )
+            source = re.sub(r"\b[A-Za-z_]\w*", known_value, given)
             with located(f"the parameter {name}"):
-                if not (formula := Formula(source)).is_constant:
+                formula = Formula(source)
+                if not formula.is_constant:
                     raise InputError("uses a name that no *Parameter defines. Define it first.")
             values[name] = f"{formula(np.zeros((1, 3)))[0]:.17g}"
 

@@ -15,28 +15,39 @@ STIFFNESSES = tuple(f"bond_{way}_stiffness" for way in ("normal", "shear", "bend
 _RIGID = np.inf
 _LINKS = {"BEAM": (_RIGID,) * 4, "PIN": (_RIGID, _RIGID, 0, 0), "LINK": (_RIGID, 0, 0, 0)}
 _SAME_AS = {"WELD": "BEAM", "JOIN": "PIN", "TIE": "BEAM"}
-_COINCIDENT = 1e-9
+_COINCIDENT = 1e-9  # of the model's size: nodes that are closer are at one place
+_BOTH_ENDS = 3  # a hinge's bits are 1 for the first end, and 2 for the second
 
 
 class Joints:
     """`hinges` and `torque_free` are by element. A bond is a row of two nodes, four stiffnesses and a direction."""
 
     def __init__(self, model: Model) -> None:
-        self._model, types = model, model.types
-        is_spring, self.is_member = np.strings.startswith(types, "SPRING"), ~np.strings.startswith(types, "CONN")
+        self._model = model
+        types = model.types
+        is_spring = np.strings.startswith(types, "SPRING")
+        self.is_member = ~np.strings.startswith(types, "CONN")
         self.has_only_springs = bool((types == "SPRINGA").all())
         self.is_member &= ~is_spring | self.has_only_springs
         self.torque_free = np.strings.startswith(types, "T") | is_spring
-        self.hinges, self.springs = 3 * self.torque_free.astype(np.int32), np.full(len(types), np.nan)
-        self._bonds, self._same = [np.zeros((0, 9))], [np.zeros((0, 2), np.int64)]
+        self.hinges = np.where(self.torque_free, _BOTH_ENDS, 0).astype(np.int32)
+        self.springs = np.full(len(types), np.nan)
+        self._bonds = [np.zeros((0, 9))]
+        self._same = [np.zeros((0, 2), np.int64)]
         self._is_done = self.is_member.copy()
         self._valence = np.bincount(model.nodes[self.is_member][:, [0, 2]].ravel(), minlength=len(model.points))
-        for scope, card in model.cards("release", "spring", "connectorsection", "mpc"):
-            getattr(self, f"_{card.keyword}")(scope, card)
+
+        readers = {
+            "release": self._release,
+            "spring": self._spring,
+            "connectorsection": self._connector_section,
+            "mpc": self._mpc,
+        }
+        for scope, card in model.cards(*readers):
+            readers[card.keyword](scope, card)
         if not self._is_done.all():
-            raise InputError(
-                f"has {types[self._is_done.argmin()]} elements with no *Spring or *Connector Section. Add one."
-            )
+            kind = types[self._is_done.argmin()]
+            raise InputError(f"has {kind} elements with no *Spring or *Connector Section. Add one.")
 
     @property
     def bonds(self) -> Array:
@@ -50,27 +61,34 @@ class Joints:
 
     def _release(self, scope: Scope, card: Card) -> None:
         for name, end, code in ((*line, "", "")[:3] for line in card.lines if line):
-            inside, code = self._model.find(scope, "elset", name), code.upper()
+            inside = self._model.find(scope, "elset", name)
+            code = code.upper()
             is_plane = all(re.match(r"(B|PIPE)2", kind) for kind in np.unique(self._model.types[inside]).tolist())
-            if end.upper() not in ("S1", "S2") or code not in ("M1-M2", "ALLM", "T", *["M1"] * is_plane):
+            is_known = code in ("M1-M2", "ALLM", "T") or (code == "M1" and is_plane)
+            if end.upper() not in ("S1", "S2") or not is_known:
                 raise InputError(
                     f"has a *Release of {code} at {end}, which is not read. A hinge frees both moments: M1-M2 or ALLM."
                 )
-            self.hinges[inside] |= int(end[1]) * (code != "T")
-            self.torque_free[inside] |= code in ("ALLM", "T")
+            if code != "T":
+                self.hinges[inside] |= int(end[1])
+            if code in ("ALLM", "T"):
+                self.torque_free[inside] = True
 
     def _spring(self, scope: Scope, card: Card) -> None:
         inside = self._model.find(scope, "elset", card.options.get("elset", ""))
         if card.options.keys() & {"nonlinear", "orientation"}:
             raise InputError("has a *Spring that is NONLINEAR or has an ORIENTATION, which is not read.")
-        pairs, rows = self._model.nodes[inside, :2], card.rows(1, 2)
+        pairs = self._model.nodes[inside, :2]
+        rows = card.rows(1, 2)
         if (self._model.types[inside] == "SPRINGA").all():
             self.springs[inside] = rows[0, 0]
             if not self.has_only_springs:
                 self._bond(pairs, (rows[0, 0], 0, 0, 0))
         else:
-            (first, second), stiffness = rows[0].astype(int), rows[1, 0]
-            direction, is_turn = np.eye(3)[(first - 1) % 3], first > 3
+            first, second = rows[0].astype(int)
+            stiffness = rows[1, 0]
+            direction = np.eye(3)[(first - 1) % 3]
+            is_turn = first > 3
             is_along = norm(np.cross(self._vectors(pairs), direction)) <= _COINCIDENT * self._size
             if first != second or not 1 <= first <= 6 or not (is_turn or is_along.all()):
                 raise InputError(
@@ -80,9 +98,11 @@ class Joints:
             self._bond(pairs, (0, 0, 0, stiffness) if is_turn else (stiffness, 0, 0, 0), direction)
         self._is_done[inside] = True
 
-    def _connectorsection(self, scope: Scope, card: Card) -> None:
+    def _connector_section(self, scope: Scope, card: Card) -> None:
         inside = self._model.find(scope, "elset", card.options.get("elset", ""))
-        kind = "+".join(card.lines[0]).upper() + " with a behavior" * ("behavior" in card.options)
+        kind = "+".join(card.lines[0]).upper()
+        if "behavior" in card.options:
+            kind += " with a behavior"
         self._link(kind, self._model.nodes[inside, :2], "connector")
         self._is_done[inside] = True
 
@@ -94,7 +114,8 @@ class Joints:
             self._link(kind.upper(), np.column_stack(np.broadcast_arrays(*nodes)), "*MPC")
 
     def _link(self, kind: str, pairs: Array, what: str) -> None:
-        usual, is_close = _SAME_AS.get(kind, kind), norm(self._vectors(pairs)) <= _COINCIDENT * self._size
+        usual = _SAME_AS.get(kind, kind)
+        is_close = norm(self._vectors(pairs)) <= _COINCIDENT * self._size
         if usual not in _LINKS:
             raise InputError(
                 f"has a {what} of type {kind}, which is not read. BEAM, TIE, WELD, PIN, JOIN and LINK are."
@@ -103,14 +124,18 @@ class Joints:
             raise InputError(f"has a {what} of type {kind} between nodes at different places, which is not read.")
         if usual == "PIN":  # the one member at a node is released there, and the two nodes become one
             is_lone = self._valence[pairs] == 1
-            is_close = is_lone.any(axis=1)
-            lone = pairs[np.arange(len(pairs)), is_lone.argmax(axis=1)][is_close]
+            is_merged = is_lone.any(axis=1)
+            lone = pairs[np.arange(len(pairs)), is_lone.argmax(axis=1)][is_merged]
             at_end = np.isin(self._model.nodes[:, [0, 2]], lone) & self.is_member[:, None]
             self.hinges |= (at_end @ np.array([1, 2])).astype(np.int32)
             self.torque_free |= at_end.any(axis=1)
-        is_close &= usual != "LINK"
-        self._same.append(pairs[is_close])
-        self._bond(pairs[~is_close], _LINKS[usual], np.eye(3)[2] * (usual == "PIN"))
+        elif usual == "LINK":
+            is_merged = np.zeros(len(pairs), bool)
+        else:
+            is_merged = is_close
+        self._same.append(pairs[is_merged])
+        direction = (0, 0, 1) if usual == "PIN" else (0, 0, 0)
+        self._bond(pairs[~is_merged], _LINKS[usual], direction)
 
     def _bond(self, pairs: Array, stiffness: tuple[float, ...], direction: Array | tuple[int, ...] = (0, 0, 0)) -> None:
         self._bonds.append(np.column_stack([pairs, np.tile([*stiffness, *direction], (len(pairs), 1))]))

@@ -16,6 +16,7 @@ _TWO_NODES = re.compile(r"(B[23][13]|T[23]D2|PIPE[23]1|ELBOW31|FRAME[23]D|DC1D2|
 _THREE_NODES = re.compile(r"(B[23]2|T[23]D3|PIPE[23]2|ELBOW32|DC1D3)[A-Z]*")
 _GENERATORS = ("ngen", "nfill", "ncopy", "nmap", "elgen", "elcopy", "system")
 _JOINTS_NOT_READ = re.compile(r"SPRING1|JOINTC|JOINT[23]D|GAP\w*|ITT\w*|U\d+")
+_LARGEST_GENERATED = 1e8  # members of a set: more come from a mistyped range, and would fill the memory
 
 
 @dataclass
@@ -30,10 +31,14 @@ class Scope:
     sets: dict[str, dict[str, Array]] = field(default_factory=lambda: {"nset": {}, "elset": {}})
     """All three are by "nset" for nodes, and "elset" for elements."""
 
+    def cards_named(self, *keywords: str) -> list[Card]:
+        return [card for card in self.cards if card.keyword in keywords]
+
 
 class Model:
     def __init__(self, cards: list[Card]) -> None:
-        self.scopes, self.skipped = _scopes(cards), 0
+        self.scopes = _scopes(cards)
+        self.skipped = 0
         self.points = np.zeros((0, 3))
         self.nodes = np.zeros((0, 4), np.int64)
         """By element: its first, second and last node, and the node that orients it, or −1."""
@@ -42,11 +47,11 @@ class Model:
         for scope in self.scopes:
             self._add_nodes(scope)
             self._add_elements(scope)
-            for card in (card for card in scope.cards if card.keyword in scope.sets):
+            for card in scope.cards_named(*scope.sets):
                 self._extend(scope, card.keyword, card.options.get(card.keyword), self._members(scope, card))
 
     def cards(self, *keywords: str) -> Iterator[tuple[Scope, Card]]:
-        return ((scope, card) for scope in self.scopes for card in scope.cards if card.keyword in keywords)
+        return ((scope, card) for scope in self.scopes for card in scope.cards_named(*keywords))
 
     def find(self, scope: Scope, kind: str, word: str, strict: bool = True) -> Array:
         """The positions of a label or a set. In the assembly it may have an instance's name in front."""
@@ -56,8 +61,9 @@ class Model:
             if name.lower() == word.lower():
                 return members
         owner, _, rest = word.rpartition(".")
-        for other in (other for other in self.scopes if owner and other.name.lower() == owner.strip('"').lower()):
-            return self.find(other, kind, rest.strip('"'), strict)
+        for other in self.scopes:
+            if owner and other.name.lower() == owner.strip('"').lower():
+                return self.find(other, kind, rest.strip('"'), strict)
         raise unknown("node set" if kind == "nset" else "element set", word, scope.sets[kind])
 
     def _positions(self, scope: Scope, kind: str, labels: Array, strict: bool = True) -> Array:
@@ -66,8 +72,9 @@ class Model:
         return scope.first[kind] + positions_of(scope.labels[kind], labels, "node" if kind == "nset" else "element")
 
     def _add_nodes(self, scope: Scope) -> None:
-        tables, scope.first["nset"] = [np.zeros((0, 4))], len(self.points)
-        for card in (card for card in scope.cards if card.keyword == "node"):
+        tables = [np.zeros((0, 4))]
+        scope.first["nset"] = len(self.points)
+        for card in scope.cards_named("node"):
             if card.options.get("system", "r").lower() != "r":
                 raise InputError("has nodes in cylindrical or spherical coordinates. Write them as x, y, z.")
             start = len(self.points) + sum(map(len, tables))
@@ -77,17 +84,17 @@ class Model:
         self.points = np.vstack([self.points, _placed(np.vstack(tables)[:, 1:], scope.placement)])
 
     def _add_elements(self, scope: Scope) -> None:
-        labels, scope.first["elset"] = [np.zeros(0, np.int64)], len(self.nodes)
-        for card in (card for card in scope.cards if card.keyword == "element"):
-            kind, start = card.options.get("type", "").upper(), len(self.nodes)
-            if count := 2 if _TWO_NODES.fullmatch(kind) else 3 if _THREE_NODES.fullmatch(kind) else 0:
+        labels = [np.zeros(0, np.int64)]
+        scope.first["elset"] = len(self.nodes)
+        for card in scope.cards_named("element"):
+            kind = card.options.get("type", "").upper()
+            start = len(self.nodes)
+            if count := _node_count(kind):
                 own, nodes = self._element_rows(scope, card, count)
                 labels.append(own)
                 self.nodes = np.vstack([self.nodes, nodes[:, [0, 1, count - 1, count]]])
-                self.types, self.counts = (
-                    np.append(self.types, [kind] * len(own)),
-                    np.append(self.counts, np.full(len(own), count)),
-                )
+                self.types = np.append(self.types, [kind] * len(own))
+                self.counts = np.append(self.counts, np.full(len(own), count))
             elif _JOINTS_NOT_READ.fullmatch(kind):
                 raise InputError(
                     f"has {kind} elements, which carry load and are not read. Remove them, or use a support "
@@ -103,7 +110,8 @@ class Model:
         card = Card(card.keyword, {}, _joined_lines(card.body, 1 + count))
         if not re.search(r"[A-Za-z]", card.body):
             rows = whole_numbers(card.rows(1 + count, 2 + count))
-            nodes, is_given = np.full((len(rows), 1 + count), -1), np.ones((len(rows), 1 + count), bool)
+            nodes = np.full((len(rows), 1 + count), -1)
+            is_given = np.ones((len(rows), 1 + count), bool)
             is_given[:, -1] = rows[:, -1] != 0
             nodes[is_given] = self._positions(scope, "nset", rows[:, 1:][is_given])
             return rows[:, 0], nodes
@@ -128,16 +136,15 @@ class Model:
             return self.nodes[self.find(scope, "elset", card.options["elset"]), :3].ravel()
         if "generate" in card.options:
             rows = whole_numbers(card.rows(2, 3))
-            if (rows[:, 1] - rows[:, 0]).sum() > 1e8:
+            if (rows[:, 1] - rows[:, 0]).sum() > _LARGEST_GENERATED:
                 raise InputError(f"generates a set of over 1e8 members under *{kind}. Check its range.")
             labels = np.concatenate([np.zeros(0, np.int64), *(np.arange(a, b + 1, step or 1) for a, b, step in rows)])
             return self._positions(scope, kind, labels, strict=False)
         words = np.array([word.strip('"') for word in re.findall(r'(?:"[^"]*"|[^,\s])+', card.body)], str)
         is_label = np.strings.isdigit(words)
         listed = self._positions(scope, kind, words[is_label].astype(np.int64), strict=False)
-        return np.concatenate(
-            [listed, *(self.find(scope, kind, word, strict=False) for word in words[~is_label].tolist())]
-        )
+        named = [self.find(scope, kind, word, strict=False) for word in words[~is_label].tolist()]
+        return np.concatenate([listed, *named])
 
     @staticmethod
     def _extend(scope: Scope, kind: str, name: str | None, members: Array) -> None:
@@ -145,6 +152,13 @@ class Model:
             sets = scope.sets[kind]
             name = next((known for known in sets if known.lower() == name.lower()), name)
             sets[name] = np.append(sets.get(name, np.zeros(0, np.int64)), members)
+
+
+def _node_count(element_type: str) -> int:
+    """Zero for an element that is no line."""
+    if _TWO_NODES.fullmatch(element_type):
+        return 2
+    return 3 if _THREE_NODES.fullmatch(element_type) else 0
 
 
 def _joined_lines(body: str, least: int) -> str:
@@ -165,18 +179,23 @@ def _scopes(cards: list[Card]) -> list[Scope]:
         name = card.options.get("name", "")
         if card.keyword in _GENERATORS and card.body.strip():
             raise InputError(f"uses *{card.keyword}, which is not read. Write the nodes and elements out in full.")
-        if (opened := card.keyword.removeprefix("end")) in is_open:
-            is_open[opened], current = opened == card.keyword, model
+        block = card.keyword.removeprefix("end")
+        if block in is_open:
+            is_open[block] = card.keyword == block
+            current = model
         if card.keyword == "part":
             current = parts[name.lower()] = Scope(name.lower())
         elif card.keyword == "instance":
-            if (part := card.options.get("part", "").lower()) not in parts:
+            part = card.options.get("part", "").lower()
+            if part not in parts:
                 raise unknown("part", part, parts)
-            instances.append(current := Scope(name, list(parts[part].cards), card))
+            current = Scope(name, list(parts[part].cards), card)
+            instances.append(current)
         else:
             current.cards.append(card)
-    for keyword in (keyword for keyword, still_open in is_open.items() if still_open):
-        raise InputError(f"is cut short: a *{keyword} has no *End {keyword}. Copy or export it again.")
+    for keyword, still_open in is_open.items():
+        if still_open:
+            raise InputError(f"is cut short: a *{keyword} has no *End {keyword}. Copy or export it again.")
     return [*(instances or parts.values()), model]
 
 
@@ -188,7 +207,8 @@ def _placed(points: Array, instance: Card | None) -> Array:
     if len(rows):
         points = points + rows[0, :3]
     if len(rows) > 1 and rows[1, 6]:
-        start, axis = rows[1, :3], rows[1, 3:6] - rows[1, :3]
+        start = rows[1, :3]
+        axis = rows[1, 3:6] - rows[1, :3]
         turn = Rotation.from_rotvec(axis / np.linalg.norm(axis) * rows[1, 6], degrees=True)
         points = (points - start) @ turn.as_matrix().T + start
     return points

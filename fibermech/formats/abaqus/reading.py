@@ -22,12 +22,15 @@ _LEFT_OUT = {
         ("normal", "nodalthickness", "transverseshearstiffness", "centroid", "shearcenter"), "changes the sections at"
     ),
 }
+_ARRAY_NAMES = ("bond", "hinges", "radius", "width", "height")
+_SLENDERNESS = 20  # length over radius, of the bar that stands for a spring
 
 
 def read(path: Path, dialect: str | None = None) -> Lines:
     check_dialect(dialect)
     cards, comments = cards_of(path)
-    model, keywords = Model(cards), {card.keyword for card in cards}
+    model = Model(cards)
+    keywords = {card.keyword for card in cards}
     if not len(model.nodes):
         return Lines(model.points, np.zeros((0, 2), int), skipped=model.skipped)
     for keyword in sorted(keywords & _LEFT_OUT.keys()):
@@ -46,25 +49,27 @@ def read(path: Path, dialect: str | None = None) -> Lines:
     joints = Joints(model)
     if joints.has_only_springs and not np.isnan(joints.springs).all():  # bars of the same stiffness
         lengths = norm(np.subtract(*model.points[model.nodes[:, :2].T]))
-        arrays |= {"radius": lengths / 20, "youngs_modulus": joints.springs * 400 / (np.pi * lengths)}
+        arrays |= {
+            "radius": lengths / _SLENDERNESS,
+            "youngs_modulus": joints.springs * _SLENDERNESS**2 / (np.pi * lengths),
+        }
     if joints.hinges[joints.is_member].any() or joints.torque_free[joints.is_member].any():
         arrays |= {"hinges": joints.hinges, "torque_free": joints.torque_free}
-    point_sets, edge_sets = (
-        _sets(model, kind, size) for kind, size in (("nset", len(model.points)), ("elset", len(model.nodes)))
-    )
+    point_sets = _sets(model, "nset", len(model.points))
+    edge_sets = _sets(model, "elset", len(model.nodes))
     for members in point_sets.values():
         members[joints.nodes[members]] = True
 
     own = joints.is_member & ~joined_planes(model, arrays)
     counts = model.counts[own]
-    cells = (
-        joints.nodes[model.nodes[own, :3]].ravel(),
-        3 * np.arange(len(counts)),
-        counts,
-        np.full(len(counts), POLYLINE),
-    )
     lines = from_cells(
-        model.points, *cells, point_sets, {name: array[own] for name, array in (edge_sets | arrays).items()}
+        model.points,
+        connectivity=joints.nodes[model.nodes[own, :3]].ravel(),
+        starts=3 * np.arange(len(counts)),
+        counts=counts,
+        types=np.full(len(counts), POLYLINE),
+        point_data=point_sets,
+        cell_data={name: array[own] for name, array in (edge_sets | arrays).items()},
     )
     if "hinges" in arrays:  # an element of three nodes is two edges, and is released only at its own ends
         last = np.cumsum(counts - 1)[counts == 3] - 1
@@ -79,18 +84,18 @@ def _sets(model: Model, kind: str, size: int) -> dict[str, Array]:
     of_assembly = {name.lower() for name in model.scopes[-1].sets[kind]}
     for scope in model.scopes:
         for name, members in scope.sets[kind].items():
-            names = [f"{scope.name}.{name}", *[name] * (name.lower() not in of_assembly)] if scope.name else [name]
+            names = [f"{scope.name}.{name}"] if scope.name else []
+            if not scope.name or name.lower() not in of_assembly:
+                names.append(name)
             for full in names:
                 sets.setdefault(full, np.zeros(size, bool))[members] = True
     # A set may be called "bond", "radius" or the like without being that array.
-    return {
-        f"{name}_set" if name.lower() in ("bond", "hinges", "radius", "width", "height") else name: array
-        for name, array in sets.items()
-    }
+    return {f"{name}_set" if name.lower() in _ARRAY_NAMES else name: array for name, array in sets.items()}
 
 
 def _with_bonds(lines: Lines, joints: Joints) -> Lines:
-    if not len(bonds := joints.bonds):
+    bonds = joints.bonds
+    if not len(bonds):
         return lines
     count = len(lines.edges)
 
@@ -104,4 +109,5 @@ def _with_bonds(lines: Lines, joints: Joints) -> Lines:
         "bond_direction": np.pad(bonds[:, 6:], ((count, 0), (0, 0))),
     }
     arrays |= {name: np.pad(bonds[:, 2 + k], (count, 0)) for k, name in enumerate(STIFFNESSES)}
-    return replace(lines, edges=np.vstack([lines.edges, joints.nodes[bonds[:, :2].astype(np.int64)]]), edge_data=arrays)
+    ends = joints.nodes[bonds[:, :2].astype(np.int64)]
+    return replace(lines, edges=np.vstack([lines.edges, ends]), edge_data=arrays)

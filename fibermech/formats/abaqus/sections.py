@@ -23,55 +23,69 @@ _NOT_LINEAR = {
     "damageinitiation",
     "deformationplasticity",
 }
+_ABAQUS_TYPES = re.compile(r"B[23]3|B22|B\d\d(H|OS)|PIPE|FRAME|CONN")
+_CALCULIX_TYPES = re.compile(r"B3\dR|U1")
+_CALCULIX_TOOLS = re.compile(r"(?i)calculix|\bccx\b|\bcgx\b|freecad|prepomax")
+_BOX_SHEAR_FACTOR = 0.44
+_PERPENDICULAR = 1e-6  # the cosine between two planes of bending
 
 
 def dialect_of(model: Model, cards: list[Card], comments: str) -> str | None:
     """The program that the deck is for, if it shows that."""
-    keywords, types = {card.keyword for card in cards}, " ".join(np.unique(model.types).tolist())
-    abaqus = (
-        keywords & _ONLY_ABAQUS
-        or re.search(r"B[23]3|B22|B\d\d(H|OS)|PIPE|FRAME|CONN", types)
-        or "Abaqus/CAE" in comments
-    )
-    calculix = (
-        keywords & _ONLY_CALCULIX
-        or re.search(r"B3\dR|U1", types)
-        or re.search(r"(?i)calculix|\bccx\b|\bcgx\b|freecad|prepomax", comments)
-    )
-    return None if bool(abaqus) == bool(calculix) else DIALECTS[bool(calculix)]
+    keywords = {card.keyword for card in cards}
+    types = " ".join(np.unique(model.types).tolist())
+    is_abaqus = bool(keywords & _ONLY_ABAQUS or _ABAQUS_TYPES.search(types) or "Abaqus/CAE" in comments)
+    is_calculix = bool(keywords & _ONLY_CALCULIX or _CALCULIX_TYPES.search(types) or _CALCULIX_TOOLS.search(comments))
+    if is_abaqus == is_calculix:
+        return None
+    return "abaqus" if is_abaqus else "calculix"
 
 
 def section_arrays(model: Model, cards: list[Card], dialect: str | None, is_given: bool) -> dict[str, Array]:
     """What an element is not given is NaN."""
     arrays: dict[str, Array] = defaultdict(lambda: np.full(len(model.nodes), np.nan))
-    materials, first_axes = _materials(cards), np.full((len(model.nodes), 3), np.nan)
+    materials = _materials(cards)
+    first_axes = np.full((len(model.nodes), 3), np.nan)
     for scope, card in model.cards("beamsection", "beamgeneralsection", "solidsection"):
-        if not len(inside := model.find(scope, "elset", card.options.get("elset", ""))):
+        inside = model.find(scope, "elset", card.options.get("elset", ""))
+        if not len(inside):
             continue
-        values = (
-            {"radius": np.sqrt((card.line(0, 1)[0] or 1) / np.pi)}
-            if card.keyword == "solidsection"
-            else _shape(card, dialect, is_given)
-        )
+        if card.keyword == "solidsection":
+            area = card.line(0, 1)[0] or 1
+            values = {"radius": np.sqrt(area / np.pi)}
+        else:
+            values = _shape(card, dialect, is_given)
         if "width" in values or "section_area" in values:
             first_axes[inside] = card.line(1, 3) if card.line(1, 3).any() else (0, 0, -1)
-        if card.keyword == "beamgeneralsection" and (moduli := card.line(2, 2)).all():
-            values |= {"youngs_modulus": moduli[0], "poisson_ratio": moduli[0] / (2 * moduli[1]) - 1}
-            values |= {"density": float(card.options["density"])} if "density" in card.options else {}
+        if card.keyword == "beamgeneralsection":
+            values |= _own_material(card)
         if any(float(card.options.get(key, 0)) for key in ("offset1", "offset2")):
             raise InputError("has a beam section with an OFFSET, which is not read. Move the nodes to its centre.")
         values |= materials.get(card.options.get("material", "").lower(), {})
         for name, value in values.items():
             arrays[name][inside] = value
-    if (oriented := model.nodes[:, 3] >= 0).any():  # an extra node gives the section's first axis
+    oriented = model.nodes[:, 3] >= 0
+    if oriented.any():  # an extra node gives the section's first axis
         first_axes[oriented] = model.points[model.nodes[oriented, 3]] - model.points[model.nodes[oriented, 0]]
     if not np.isnan(first_axes).all():  # the second axis, the height, is across the first
         arrays["orientation"] = np.cross(model.points[model.nodes[:, 2]] - model.points[model.nodes[:, 0]], first_axes)
     return dict(arrays)
 
 
+def _own_material(card: Card) -> dict[str, float]:
+    """A general section may give its moduli itself."""
+    youngs_modulus, shear_modulus = card.line(2, 2)
+    if not (youngs_modulus and shear_modulus):
+        return {}
+    values = {"youngs_modulus": youngs_modulus, "poisson_ratio": youngs_modulus / (2 * shear_modulus) - 1}
+    if "density" in card.options:
+        values["density"] = float(card.options["density"])
+    return values
+
+
 def _shape(card: Card, dialect: str | None, is_given: bool) -> dict[str, float]:
-    kind, (a, b, *rest) = card.options.get("section", "general").upper(), card.line(0, 6).tolist()
+    kind = card.options.get("section", "general").upper()
+    a, b, *rest = card.line(0, 6).tolist()
     if kind == "CIRC":
         if b and not (is_given and dialect == "abaqus"):  # only CalculiX has two numbers, which are diameters
             return {"radius": a / 2} if a == b else {"width": a, "height": b, "ellipse": 1.0}
@@ -89,21 +103,22 @@ def _shape(card: Card, dialect: str | None, is_given: bool) -> dict[str, float]:
         sides, top = rest[:2]  # the walls that are across the first axis, and those across the second
         c, d = a - 2 * sides, b - 2 * top
         torsion = 2 * ((a - sides) * (b - top)) ** 2 / ((a - sides) / top + (b - top) / sides)
-        constants = (a * b - c * d, (a * b**3 - c * d**3) / 12, (b * a**3 - d * c**3) / 12, torsion, 0.44)
+        constants = (a * b - c * d, (a * b**3 - c * d**3) / 12, (b * a**3 - d * c**3) / 12, torsion, _BOX_SHEAR_FACTOR)
         return _general(*constants) | {"width": a, "height": b}
     if kind == "GENERAL" and not rest[0]:
         if card.keyword == "beamsection":  # CalculiX's: its moments are the other way round, and last is κ
             return _general(a, rest[1], b, b + rest[1], rest[2])
         return _general(a, b, rest[1], rest[2], 1.0)
-    which = f"SECTION={kind}" + " that is not symmetric" * (kind in ("BOX", "GENERAL"))
+    which = f"SECTION={kind}"
+    if kind in ("BOX", "GENERAL"):
+        which += " that is not symmetric"
     warn(f"a {which} is not read, so the set {card.options.get('elset')} has no section. Give the material one.")
     return {"radius": np.nan}
 
 
 def _general(*constants: float) -> dict[str, float]:
-    return dict(
-        zip(("section_area", "inertia_y", "inertia_z", "torsion_constant", "shear_factor"), constants, strict=True)
-    )
+    names = ("section_area", "inertia_y", "inertia_z", "torsion_constant", "shear_factor")
+    return dict(zip(names, constants, strict=True))
 
 
 def _materials(cards: list[Card]) -> dict[str, dict[str, float]]:
@@ -111,7 +126,8 @@ def _materials(cards: list[Card]) -> dict[str, dict[str, float]]:
     name = ""
     for card in cards:
         if card.keyword == "material":
-            materials[(name := card.options.get("name", "")).lower()] = {}
+            name = card.options.get("name", "")
+            materials[name.lower()] = {}
         elif card.keyword in _NOT_LINEAR and name:
             warn(
                 f"the material {name} has *{card.keyword}, which is left out: fibermech's materials are linear elastic."
@@ -120,7 +136,8 @@ def _materials(cards: list[Card]) -> dict[str, dict[str, float]]:
             warn(f"the material {name} is not isotropic, and is not read. Give a youngs_modulus.")
             materials[name.lower()]["youngs_modulus"] = np.nan
         elif card.keyword in ("elastic", "density") and name:
-            if len(rows := card.rows(1, 2)) > 1:
+            rows = card.rows(1, 2)
+            if len(rows) > 1:
                 warn(f"the material {name} depends on temperature. Its first row is used.")
             names = ("youngs_modulus", "poisson_ratio") if card.keyword == "elastic" else ("density",)
             materials[name.lower()] |= dict(zip(names, rows[0].tolist(), strict=False))
@@ -139,15 +156,15 @@ def joined_planes(model: Model, arrays: dict[str, Array]) -> Array:
         return is_second
     flat = np.flatnonzero((model.types == "U1") & (arrays["inertia_y"] == 0))
     flat = flat[np.lexsort(model.nodes[flat, :2].T)]
-    (first, second), heights = (flat[:-1], flat[1:]), arrays["orientation"]
+    first, second = flat[:-1], flat[1:]
+    heights = arrays["orientation"]
     is_pair = (model.nodes[first, :2] == model.nodes[second, :2]).all(axis=1)
-    is_pair &= np.abs(dot(heights[first], heights[second])) < 1e-6 * dot(heights[first], heights[first])
+    is_pair &= np.abs(dot(heights[first], heights[second])) < _PERPENDICULAR * dot(heights[first], heights[first])
     is_pair[1:] &= ~is_pair[:-1]
     first, second = first[is_pair], second[is_pair]
     if "youngs_modulus" in arrays:
-        first, second = (
-            side[arrays["youngs_modulus"][first] == arrays["youngs_modulus"][second]] for side in (first, second)
-        )
+        is_alike = arrays["youngs_modulus"][first] == arrays["youngs_modulus"][second]
+        first, second = first[is_alike], second[is_alike]
     arrays["inertia_y"][first] = arrays["inertia_z"][second]
     for name in ("section_area", "torsion_constant"):
         arrays[name][first] += arrays[name][second]

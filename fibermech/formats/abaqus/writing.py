@@ -21,6 +21,8 @@ from fibermech.formats.lines import Lines
 from .sections import check_dialect
 
 _NO_SHEAR = 1e12
+_ON_A_FACE = 1e-7  # of the network's size
+_STIFF_GRIP = 1e7  # times a usual member, so that the bars' own give does not count
 _ABAQUS_STEP = (
     "*STEP\n*STATIC\n*BOUNDARY\nXMIN, 1, 6\nXMAX, 2, 6\nXMAX, 1, 1, {:.13g}\n"
     "*NODE PRINT, NSET=XMIN, TOTALS=YES\nRF\n*END STEP\n"
@@ -40,8 +42,10 @@ def write(lines: Lines, path: Path, dialect: str | None = None, strain: float | 
     """With a `strain`, it ends in a step that clamps the faces XMIN and XMAX, pulls the second, and prints the
     reaction at the first."""
     check_dialect(dialect)
-    is_abaqus, arrays = dialect == "abaqus", lines.edge_data
-    for name in ("bond", "torque_free", *["hinges"] * (not is_abaqus)):
+    is_abaqus = dialect == "abaqus"
+    arrays = lines.edge_data
+    unwritable = ("bond", "torque_free") if is_abaqus else ("bond", "torque_free", "hinges")
+    for name in unwritable:
         if name in arrays and np.nan_to_num(arrays[name]).any():
             raise InputError(
                 f'{path}: a deck for {dialect or "calculix"} cannot hold what the array "{name}" marks. Use '
@@ -51,21 +55,22 @@ def write(lines: Lines, path: Path, dialect: str | None = None, strain: float | 
 
 
 def _deck(lines: Lines, is_abaqus: bool, strain: float | None) -> Iterator[str]:
-    points, arrays, constants = lines.points, lines.edge_data, _constants(lines)
+    points = lines.points
+    arrays = lines.edge_data
+    constants = _constants(lines)
     yield f"** A fiber network for {'Abaqus' if is_abaqus else 'CalculiX'}, by fibermech.\n*NODE, NSET=NODES\n"
     yield _table(np.column_stack([np.arange(len(points)) + 1, points]))
-    yield "" if is_abaqus else "*USER ELEMENT, TYPE=U1, NODES=2, INTEGRATION POINTS=2, MAXDOF=6\n"
+    if not is_abaqus:
+        yield "*USER ELEMENT, TYPE=U1, NODES=2, INTEGRATION POINTS=2, MAXDOF=6\n"
     yield f"*ELEMENT, TYPE={'B33' if is_abaqus else 'U1'}, ELSET=FIBERS\n"
     edges = lines.edges if is_abaqus or constants is None else np.vstack([lines.edges] * 2)
     yield _table(np.column_stack([np.arange(len(edges)), edges]) + 1)
-    slack = 1e-7 * np.linalg.norm(np.ptp(points, axis=0))
+    slack = _ON_A_FACE * np.linalg.norm(np.ptp(points, axis=0))
     faces = {f"{name}MIN": axis <= axis.min() + slack for name, axis in zip("XYZ", points.T, strict=True)}
     faces |= {f"{name}MAX": axis >= axis.max() - slack for name, axis in zip("XYZ", points.T, strict=True)}
     own = {name: array for name, array in lines.point_data.items() if name.upper() not in faces}
-    for kind, sets in (
-        ("NSET", {name: face for name, face in faces.items() if not face.all()} | own),
-        ("ELSET", arrays),
-    ):
+    node_sets = {name: face for name, face in faces.items() if not face.all()} | own
+    for kind, sets in (("NSET", node_sets), ("ELSET", arrays)):
         for name, members in sets.items():
             if members.dtype == bool and members.ndim == 1 and members.any():
                 yield _set(kind, re.sub(r"[^\w-]", "_", name, flags=re.ASCII), np.flatnonzero(members))
@@ -77,13 +82,20 @@ def _deck(lines: Lines, is_abaqus: bool, strain: float | None) -> Iterator[str]:
         return
     log.info("the deck's beams do not shear: compare it with --no-shear")
     yield from _sections(constants if is_abaqus else _by_plane(lines, constants), is_abaqus)
-    for end in (1, 2) if "hinges" in arrays else ():
-        if len(released := np.flatnonzero(np.nan_to_num(arrays["hinges"]).astype(int) & end)):
-            yield _set("ELSET", f"RELEASED{end}", released) + f"*RELEASE\nRELEASED{end}, S{end}, M1-M2\n"
+    if "hinges" in arrays:
+        yield from _releases(np.nan_to_num(arrays["hinges"]).astype(int))
     if strain:
         ends = [np.flatnonzero(faces[name]) for name in ("XMIN", "XMAX")]
         pull = strain * np.ptp(points[:, 0])
         yield _ABAQUS_STEP.format(pull) if is_abaqus else "".join(_calculix_step(lines, constants, ends, pull))
+
+
+def _releases(hinges: Array) -> Iterator[str]:
+    for end in (1, 2):
+        released = np.flatnonzero(hinges & end)
+        if len(released):
+            yield _set("ELSET", f"RELEASED{end}", released)
+            yield f"*RELEASE\nRELEASED{end}, S{end}, M1-M2\n"
 
 
 def _calculix_step(lines: Lines, constants: Array, ends: list[Array], pull: float) -> Iterator[str]:
@@ -93,22 +105,22 @@ def _calculix_step(lines: Lines, constants: Array, ends: list[Array], pull: floa
     load cell.
     """
     lengths = norm(np.subtract(*lines.points[lines.edges.T]))
-    length, modulus = np.median(lengths), constants[:, 4].min()
-    area = 1e7 * np.sqrt(len(ends[0])) * np.median(constants[:, 0] * constants[:, 4]) / modulus
+    length = np.median(lengths)
+    modulus = constants[:, 4].min()
+    area = _STIFF_GRIP * np.sqrt(len(ends[0])) * np.median(constants[:, 0] * constants[:, 4]) / modulus
     for side, (name, gripped) in enumerate(zip(("LOADCELL", "FRAME"), ends, strict=True)):
-        tied, start = len(lines.points) + 1 + 2 * side, lines.points[gripped].mean(axis=0)
-        yield (
-            f"*NODE\n{tied}, {_line(*start)}*NODE, NSET={name}\n{tied + 1}, {_line(*start + np.array([length, 0, 0]))}"
-        )
+        tied = len(lines.points) + 1 + 2 * side
+        start = lines.points[gripped].mean(axis=0)
+        end = start + np.array([length, 0, 0])
+        yield f"*NODE\n{tied}, {_line(*start)}"
+        yield f"*NODE, NSET={name}\n{tied + 1}, {_line(*end)}"
         yield f"*ELEMENT, TYPE=U1, ELSET=GRIPS\n{2 * len(lengths) + 1 + side}, {tied}, {tied + 1}\n*EQUATION\n"
         yield "".join(f"2\n{node}, 1, 1., {tied}, 1, -1.\n" for node in (gripped + 1).tolist())
     yield "*BEAM SECTION, ELSET=GRIPS, MATERIAL=M0, SECTION=GENERAL\n"
     yield _line(area, constants[0, 1], 0, constants[0, 1], _NO_SHEAR) + "0, 1, 0\n"
     yield "*STEP\n*STATIC\n*BOUNDARY\nXMIN, 2, 6\nXMAX, 2, 6\nLOADCELL, 1, 6\nFRAME, 1, 6\n"
-    yield (
-        f"*CLOAD\n{tied}, 1, {pull * modulus * area / length:.13g}\n*NODE PRINT, NSET=LOADCELL, "
-        f"TOTALS=YES\nRF\n*END STEP\n"
-    )
+    yield f"*CLOAD\n{tied}, 1, {pull * modulus * area / length:.13g}\n"
+    yield "*NODE PRINT, NSET=LOADCELL, TOTALS=YES\nRF\n*END STEP\n"
 
 
 def _constants(lines: Lines) -> Array | None:
@@ -135,16 +147,19 @@ def _by_plane(lines: Lines, constants: Array) -> Array:
             "CalculiX's U1 takes the polar moment for the torsion constant, so these sections are too stiff in "
             "twist there."
         )
-    first, second = constants * [0.5, 0, 1, *[1] * 6], constants * [0.5, 0, *[1] * 7]
+    first = constants * [0.5, 0, 1, *[1] * 6]
+    second = constants * [0.5, 0, *[1] * 7]
     across = np.cross(np.subtract(*lines.points[lines.edges.T[::-1]]), constants[:, 6:])
-    second[:, 2], second[:, 6:] = constants[:, 1], (across / norm(across)[:, None]).round(12) + 0.0
+    second[:, 2] = constants[:, 1]
+    second[:, 6:] = (across / norm(across)[:, None]).round(12) + 0.0
     return np.vstack([first, second])
 
 
 def _sections(constants: Array, is_abaqus: bool) -> Iterator[str]:
     materials, material = np.unique(constants[:, 4:6], axis=0, return_inverse=True)
-    for number, row in enumerate(materials if not is_abaqus else ()):
-        yield f"*MATERIAL, NAME=M{number}\n*ELASTIC\n" + _table(row[None])
+    if not is_abaqus:
+        for number, row in enumerate(materials):
+            yield f"*MATERIAL, NAME=M{number}\n*ELASTIC\n" + _table(row[None])
     kinds, first, kind = np.unique(constants, axis=0, return_index=True, return_inverse=True)
     members = np.split(np.argsort(kind.ravel(), kind="stable"), np.cumsum(np.bincount(kind.ravel()))[:-1])
     for number, (area, about_1, about_2, torsion, modulus, nu, *axis) in enumerate(kinds.tolist()):
@@ -153,9 +168,8 @@ def _sections(constants: Array, is_abaqus: bool) -> Iterator[str]:
             yield f"*BEAM GENERAL SECTION, ELSET=SECTION{number}, SECTION=GENERAL\n"
             yield _line(area, about_1, 0, about_2, torsion) + _line(*axis) + _line(modulus, modulus / (2 + 2 * nu))
         else:
-            yield (
-                f"*BEAM SECTION, ELSET=SECTION{number}, MATERIAL=M{material.ravel()[first[number]]}, SECTION=GENERAL\n"
-            )
+            own = material.ravel()[first[number]]
+            yield f"*BEAM SECTION, ELSET=SECTION{number}, MATERIAL=M{own}, SECTION=GENERAL\n"
             yield _line(area, about_2, 0, about_1, _NO_SHEAR) + _line(*axis)
 
 
@@ -168,5 +182,6 @@ def _line(*values: float) -> str:
 
 
 def _table(rows: Array) -> str:
-    np.savetxt(text := io.StringIO(), rows, "%.13g", ", ")
+    text = io.StringIO()
+    np.savetxt(text, rows, "%.13g", ", ")
     return text.getvalue()

@@ -18,13 +18,16 @@ class Cursor:
     """A position in a file. Every read checks that the data is there before it takes any memory."""
 
     def __init__(self, data: bytes) -> None:
-        self.data, self.position, self.binary = data, 0, False
+        self.data = data
+        self.position = 0
+        self.binary = False
 
     def line(self) -> str:
         """The rest of the current line, which may be blank."""
         end = self.data.find(b"\n", self.position)
         end = len(self.data) if end < 0 else end
-        text, self.position = self.data[self.position : end], min(end + 1, len(self.data))
+        text = self.data[self.position : end]
+        self.position = min(end + 1, len(self.data))
         return text.decode("utf-8", "replace").strip()
 
     def words(self) -> list[str]:
@@ -50,7 +53,8 @@ class Cursor:
         if first + count > len(self._word_ends):
             raise cut_short(f"{what} should have {count} values, and has {len(self._word_ends) - first}")
         end = int(self._word_ends[first + count - 1]) if count else self.position
-        text, self.position = self.data[self.position : end], end
+        text = self.data[self.position : end]
+        self.position = end
         values = parse_numbers(text, float if kind.kind == "f" else np.int64, what)
         if len(values) != count:
             raise cut_short(f"{what} should have {count} values, and has {len(values)}")

@@ -13,7 +13,8 @@ from .markup import parse_xml
 FOLDER = "{fibermech}folder"
 """An attribute that each element is given: where its own file is."""
 _STEP = re.compile(r"""(/{1,2})([\w:*]+)((?:\[(?:[^\]"']|"[^"]*"|'[^']*')*\])*)""")
-_DEEPEST, _MOST_INCLUDED = 16, 200_000
+_DEEPEST = 64  # elements inside one another: deeper ones come from includes that go round in a circle
+_MOST_INCLUDED = 200_000  # elements: a few nested includes can multiply without bound
 
 
 class Documents:
@@ -38,32 +39,40 @@ class Documents:
         return self._roots[path.resolve()]
 
     def _expand(self, element: ET.Element, path: Path, above: list[ET.Element]) -> None:
-        if element in above or len(above) > 4 * _DEEPEST or self._included > _MOST_INCLUDED:
+        if element in above or len(above) > _DEEPEST or self._included > _MOST_INCLUDED:
             raise InputError("includes a part that includes it in turn, or too many parts. Export it again.")
         if element in self._whole:
             return
         children = []
         for child in element:
-            source, found = self._pointed(child, path) if child.tag.lower().endswith("}include") else (path, [child])
+            if child.tag.lower().endswith("}include"):
+                source, found = self._pointed(child, path)
+            else:
+                source, found = path, [child]
             for target in found:
                 self._expand(target, source, [*above, element])
-                self._included += 0 if target is child else sum(1 for _ in target.iter())
+                if target is not child:
+                    self._included += sum(1 for _ in target.iter())
             children += found
         element[:] = children
         self._whole.add(element)
 
     def _pointed(self, include: ET.Element, path: Path) -> tuple[Path, list[ET.Element]]:
-        href, pointer = include.get("href", ""), include.get("xpointer", "").strip()
+        href = include.get("href", "")
+        pointer = include.get("xpointer", "").strip()
         if "://" in href or include.get("parse", "xml") != "xml":
             raise InputError(f'includes "{href}", which is not a local XML file. Copy its content in.')
         source = path.parent / unquote(href) if href else path
         root = self._root(source)
         if steps := re.fullmatch(r"element\(((?:/\d+)+)\)", pointer):
             found = selected(root, re.sub(r"\d+", r"*[\g<0>]", steps[1]))
+        elif pointer:
+            found = selected(root, re.sub(r"(?s)^xpointer\((.*)\)$", r"\1", pointer).strip())
         else:
-            found = selected(root, re.sub(r"(?s)^xpointer\((.*)\)$", r"\1", pointer).strip()) if pointer else [root]
+            found = [root]
         if not found:
-            raise InputError(f"includes {href}{pointer and ' at '}{pointer}, where there is nothing. Export it again.")
+            place = f"{href} at {pointer}" if pointer else href
+            raise InputError(f"includes {place}, where there is nothing. Export it again.")
         return source, found
 
 

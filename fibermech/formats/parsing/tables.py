@@ -19,6 +19,8 @@ from fibermech.errors import InputError, warn
 from .text import read_text
 
 _HEADER_WITHIN = 30  # lines
+_LONGEST_HEADER = 100_000  # characters, which is under the csv module's limit on a field
+_SUM_TOLERANCE = 1e-2  # a spreadsheet saves its totals rounded as it shows them
 _PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 _WITH_COMMA = re.compile(r"[-+]?\d*,\d+([eE][-+]?\d+)?")
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
@@ -29,6 +31,10 @@ _UNIT = re.compile(
 )
 _NOT_UNITS = re.compile(r"(?i)[xyze]|pi|nan|inf|n/?a|none|null|true|false|(x|y|z)[ /*].*|.*[ /*](x|y|z)")
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+class NoHeaderError(InputError):
+    """No row of a table names its columns."""
 
 
 @dataclass(frozen=True)
@@ -47,10 +53,14 @@ class Table:
     def number(self, text: str, line: int) -> float | None:
         """The number in a cell, or None if it holds something else."""
         text = text.replace("−", "-").replace("–", "-")
-        if (grouped := _GROUPED.fullmatch(text)) and not _THOUSANDS.fullmatch(text):
+        grouped = _GROUPED.fullmatch(text)
+        if grouped and not _THOUSANDS.fullmatch(text):
             return float(text.replace(grouped["mark"], "").replace(",", "."))
-        mark = "." if _PLAIN.fullmatch(text) else "," if _WITH_COMMA.fullmatch(text) else None
-        if mark is None:
+        if _PLAIN.fullmatch(text):
+            mark = "."
+        elif _WITH_COMMA.fullmatch(text):
+            mark = ","
+        else:
             return None
         if _THOUSANDS.fullmatch(text) and self._decimal_marks != {mark}:
             if self._grouping_marks == {mark}:
@@ -105,14 +115,15 @@ def read_table(path: Path, is_header: Callable[[list[str]], bool], example: str,
     Blank rows, # lines, and rows of units or of totals are skipped.
     """
     lines = read_text(path).split("\n")
-    if (count := len(lines) - lines.count("") - 1) > most:
+    count = len(lines) - lines.count("") - 1
+    if count > most:
         raise InputError(f"has {count:,} rows, and the limit is {most:,}. Split it into several files.")
     for start, line in enumerate(lines[:_HEADER_WITHIN]):
         for delimiter in sorted(",;\t| ", key=lambda mark: -line.count(mark) if mark != " " else 0):
-            cells = _split([line.lstrip("#")[:100_000]], delimiter)
+            cells = _split([line.lstrip("#")[:_LONGEST_HEADER]], delimiter)
             if cells and is_header([cell.lower() for cell in cells[0][1]]):
                 return _table(cells[0][1], _split(lines[start + 1 :], delimiter, start + 1), delimiter)
-    raise InputError(f"has no header row that names its columns, such as {example}.")
+    raise NoHeaderError(f"has no header row that names its columns, such as {example}.")
 
 
 def read_bare_table(path: Path) -> Table | None:
@@ -120,11 +131,13 @@ def read_bare_table(path: Path) -> Table | None:
     lines = [line.strip() if not line.lstrip().startswith("#") else "" for line in read_text(path).split("\n")]
     first = next(filter(None, lines), "")
     delimiter = next((mark for mark in ";\t,| " if mark in first), " ")
-    if not first or not all(_is_number(cell) for cell in _split([first], delimiter)[0][1]):
+    if not first:
         return None
-    return _table(
-        [str(n + 1) for n in range(len(_split([first], delimiter)[0][1]))], _split(lines, delimiter), delimiter, False
-    )
+    _, cells = _split([first], delimiter)[0]
+    if not all(map(_is_number, cells)):
+        return None
+    header = [str(number + 1) for number in range(len(cells))]
+    return _table(header, _split(lines, delimiter), delimiter, has_header=False)
 
 
 def _is_number(cell: str) -> bool:
@@ -162,18 +175,18 @@ def _table(header: list[str], numbered: list[tuple[int, list[str]]], delimiter: 
         lines.append(line)
     units = [""] * len(names)
     if len(rows) > 1 and _is_units(rows[0], rows[1]):
-        log.info("line %d is a row of units, and is skipped. No unit is converted", lines.pop(0))
+        line = lines.pop(0)
         units = rows.pop(0)
+        log.info("line %d is a row of units, and is skipped. No unit is converted", line)
     if not rows:
         raise InputError("has a header but no rows. Add some.")
     table = Table(names, rows, lines, delimiter, units)
     while len(rows) > 1 and _is_total(rows[-1]) and _sums_up(table):
-        warn(f'line {lines.pop()}, "{next(filter(None, rows.pop()))}", sums up the rows above it, and is skipped.')
+        line = lines.pop()
+        label = _label(rows.pop())
+        warn(f'line {line}, "{label}", sums up the rows above it, and is skipped.')
     if len(rows) > 1 and _is_total(rows[-1]):
-        warn(
-            f'line {lines[-1]} is named "{next(filter(None, rows[-1]))}", but is no sum of the others. It is '
-            f"taken as data."
-        )
+        warn(f'line {lines[-1]} is named "{_label(rows[-1])}", but is no sum of the others. It is taken as data.')
     return table
 
 
@@ -188,8 +201,13 @@ def _is_units(row: list[str], below: list[str]) -> bool:
     return is_unit and any(not _is_number(cell) for cell in over_numbers)
 
 
+def _label(row: list[str]) -> str:
+    """The first cell that is not blank."""
+    return next(filter(None, row), "")
+
+
 def _is_total(row: list[str]) -> bool:
-    return bool(_TOTALS.fullmatch(next(filter(None, row), "")))
+    return bool(_TOTALS.fullmatch(_label(row)))
 
 
 def _sums_up(table: Table) -> bool:
@@ -199,10 +217,10 @@ def _sums_up(table: Table) -> bool:
         if _is_number(cell):
             above = [table.number(row[index], 0) or 0.0 for row in data if _is_number(row[index])]
             found = table.number(cell, table.lines[-1]) or 0.0
-            if not any(
-                math.isclose(found, sum(above) / count, rel_tol=1e-2, abs_tol=1e-9 * max(map(abs, above), default=0))
-                for count in (1, len(above) or 1)
-            ):
+            total = sum(above)
+            mean = total / (len(above) or 1)
+            rounding = 1e-9 * max(map(abs, above), default=0)
+            if not any(math.isclose(found, value, rel_tol=_SUM_TOLERANCE, abs_tol=rounding) for value in (total, mean)):
                 return False
     return True
 

@@ -34,10 +34,11 @@ def read_text(path: Path, fallback: str | None = None) -> str:
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError:
-        text = (
-            data.decode(fallback)
-            if fallback
-            else data.replace(b"\xa0", b" " if encoding == "utf-8" else b"\xa0").decode(encoding, "replace")
-        )
+        if fallback:
+            text = data.decode(fallback)
+        elif encoding == "utf-8":  # a legacy code page's no-break space is still a space
+            text = data.replace(b"\xa0", b" ").decode(encoding, "replace")
+        else:
+            text = data.decode(encoding, "replace")
     text = text.lstrip("\ufeff").rstrip("\x1a\0").replace("\xa0", " ")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")

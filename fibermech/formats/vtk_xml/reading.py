@@ -1,48 +1,44 @@
-"""VTK's XML files. VTK reads each single file, with checks before and after.
-
-They are written here, since meshio can mark no active vectors and writes no PolyData, and loading VTK
-takes longer than most solves.
-"""
+"""Reading VTK's XML files: single ones, and those that list others."""
 
 import re
 import xml.etree.ElementTree as ET
-from base64 import b64encode
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
-from xml.sax.saxutils import quoteattr
 
 import numpy as np
 
 from fibermech._core.arrays import Array
-from fibermech._core.files import read_bytes, write_chunks
+from fibermech._core.files import read_bytes
 from fibermech._core.memory import require_memory
 from fibermech._core.progress import log
 from fibermech.errors import InputError, located
-
-from . import legacy_vtk, xdmf
-from .lines import LINE, OTHER, POLYLINE, Lines, checked_read, cut_short, from_cells, joined, plain
-from .parsing.markup import parse_xml
+from fibermech.formats import legacy_vtk, xdmf
+from fibermech.formats.lines import OTHER, POLYLINE, Lines, checked_read, cut_short, from_cells, joined
+from fibermech.formats.parsing.markup import parse_xml
 
 _BEST_COMPRESSION = 2000  # items a byte
-_LISTED = {"UnstructuredGrid": "Cells", "PolyData": "Lines"}
+_HEAD = 65536  # bytes, within which the opening tag stands
+_TAIL = 4096  # and the closing one
+_DEEPEST = 8  # files that name files: more go round in a circle
+_BYTES_AN_ITEM = 100  # of memory, while it is read
 _OTHER_MEMBERS = {".vtk": legacy_vtk.read, ".xdmf": xdmf.read}
 
 
 def read(path: Path, depth: int = 0) -> Lines:
     data = read_bytes(path)
-    found = re.search(rb"<VTKFile[^>]*?\stype\s*=\s*[\"'](\w+)", data[:65536])
+    found = re.search(rb"<VTKFile[^>]*?\stype\s*=\s*[\"'](\w+)", data[:_HEAD])
     if not found:
         raise InputError("is not a VTK XML file, or is cut short: it has no <VTKFile> element. Check the suffix.")
-    if b"</VTKFile>" not in data[-4096:]:
+    if b"</VTKFile>" not in data[-_TAIL:]:
         raise cut_short("it is truncated before </VTKFile>")
     kind = found[1].decode()
     if kind in ("PolyData", "UnstructuredGrid"):
         _check_claims(data)
         return _single(path, kind)
-    if depth > 8:
+    if depth > _DEEPEST:
         raise InputError("names files that name it in turn. Export it again.")
     return joined(list(_members(path, parse_xml(data), depth)))
 
@@ -59,7 +55,7 @@ def _members(path: Path, root: ET.Element, depth: int) -> Iterator[Lines]:
         with located(member):
             other = _OTHER_MEMBERS.get(member.suffix)
             piece = checked_read(other, member) if other else read(member, depth + 1)
-        names = [name for element in (entry, parents[entry]) if (name := element.get("name"))]
+        names = filter(None, (entry.get("name"), parents[entry].get("name")))
         yield replace(piece, edge_data=dict.fromkeys(names, np.ones(len(piece.edges), bool)) | piece.edge_data)
 
 
@@ -67,10 +63,10 @@ def _check_claims(data: bytes) -> None:
     """VTK allocates what the header asks for before it reads any data."""
     head = data.partition(b"<AppendedData")[0]
     claims = [int(count) for count in re.findall(rb"\sNumberOf[A-Za-z]+\s*=\s*[\"']\s*(-?\d+)", head)]
-    limit = len(data) * (_BEST_COMPRESSION if b"compressor" in head[:65536] else 1)
+    limit = len(data) * (_BEST_COMPRESSION if b"compressor" in head[:_HEAD] else 1)
     if claims and not 0 <= min(claims) <= max(claims) <= limit:
         raise cut_short(f"its header counts {max(claims, key=abs)} items, in a file of {len(data)} bytes")
-    require_memory(100 * max(claims, default=0), "reading it", "Check the counts in its header.")
+    require_memory(_BYTES_AN_ITEM * max(claims, default=0), "reading it", "Check the counts in its header.")
 
 
 @contextmanager
@@ -78,7 +74,8 @@ def vtk_errors_refused() -> Iterator[None]:
     """VTK prints its errors and carries on. Here they become a refusal."""
     from vtkmodules.vtkCommonCore import vtkLogger, vtkOutputWindow, vtkStringOutputWindow
 
-    window, before = vtkStringOutputWindow(), vtkOutputWindow.GetInstance()
+    window = vtkStringOutputWindow()
+    before = vtkOutputWindow.GetInstance()
     vtkOutputWindow.SetInstance(window)
     vtkLogger.SetStderrVerbosity(vtkLogger.VERBOSITY_OFF)
     try:
@@ -122,8 +119,9 @@ def _single(path: Path, kind: str) -> Lines:
 
     points = np.array(vtk_to_numpy(mesh.GetPoints().GetData()))
     connectivity = vtk_to_numpy(cells.GetConnectivityArray())
-    data = arrays(mesh.GetPointData()), arrays(mesh.GetCellData())
-    return from_cells(points, connectivity, starts, counts, types, *data)
+    point_data = arrays(mesh.GetPointData())
+    cell_data = arrays(mesh.GetCellData())
+    return from_cells(points, connectivity, starts, counts, types, point_data, cell_data)
 
 
 def _cell_types(grid: Any) -> Any:
@@ -131,41 +129,3 @@ def _cell_types(grid: Any) -> Any:
         return grid.GetCellTypes()
     except TypeError:  # before VTK 9.6
         return grid.GetCellTypesArray()
-
-
-def write(lines: Lines, path: Path) -> None:
-    write_chunks(path, xml_chunks(lines, "PolyData" if path.suffix.lower() == ".vtp" else "UnstructuredGrid"))
-
-
-def xml_geometry(lines: Lines, kind: str) -> list[bytes]:
-    """The points and the cells, which the files of a series have in common."""
-    cells = {"connectivity": lines.edges.ravel(), "offsets": np.arange(2, 2 * len(lines.edges) + 1, 2)}
-    if kind == "UnstructuredGrid":
-        cells["types"] = np.full(len(lines.edges), LINE, np.uint8)
-    return [*_xml_arrays("Points", {"Points": lines.points}), *_xml_arrays(_LISTED[kind], cells)]
-
-
-def xml_chunks(lines: Lines, kind: str, geometry: list[bytes] | None = None) -> Iterator[bytes]:
-    count, listed = len(lines.edges), _LISTED[kind]
-    yield (
-        f'<?xml version="1.0"?>\n<VTKFile type="{kind}" version="1.0" byte_order="LittleEndian" header_type="UInt64">\n'
-        f'<{kind}>\n<Piece NumberOfPoints="{len(lines.points)}" NumberOf{listed}="{count}">\n'
-    ).encode()
-    yield from _xml_arrays("PointData", lines.point_data)
-    yield from _xml_arrays("CellData", lines.edge_data)
-    yield from geometry or xml_geometry(lines, kind)
-    yield f"</Piece>\n</{kind}>\n</VTKFile>\n".encode()
-
-
-def _xml_arrays(tag: str, arrays: Mapping[str, Array]) -> Iterator[bytes]:
-    active = {"displacement": "Vectors", "temperature": "Scalars"} if tag == "PointData" else {}
-    marks = "".join(f' {role}="{name}"' for name, role in active.items() if name in arrays)
-    yield f"<{tag}{marks}>\n".encode()
-    for name, array in arrays.items():
-        table = plain(array)
-        kind = table.dtype.name.title().replace("Ui", "UI")
-        width = f' NumberOfComponents="{table.shape[1]}"' if table.shape[1] > 1 else ""
-        yield f'<DataArray type="{kind}" Name={quoteattr(name, {">": "&gt;"})}{width} format="binary">'.encode()
-        yield b64encode(table.nbytes.to_bytes(8, "little") + table.tobytes())
-        yield b"</DataArray>\n"
-    yield f"</{tag}>\n".encode()

@@ -1,35 +1,37 @@
-"""XDMF 2 and 3, with inline, binary or HDF5 data.
-
-meshio misreads or rejects most forms of polylines in XDMF, and VTK's reader does not report missing data.
-"""
+"""Reading XDMF: its grids, their data items, and the files beside it."""
 
 import math
 import re
 import xml.etree.ElementTree as ET
 from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
-from urllib.parse import quote, unquote
+from urllib.parse import unquote
 
 import numpy as np
-from xxhash import xxh3_64_hexdigest
 
 from fibermech._core.arrays import Array
-from fibermech._core.files import check_destination, note_input, read_bytes, replacing, write_text
+from fibermech._core.files import note_input, read_bytes
 from fibermech._core.memory import require_memory
 from fibermech._core.progress import log
 from fibermech.errors import InputError
+from fibermech.formats.lines import (
+    CURVE,
+    OTHER,
+    POLYLINE,
+    Lines,
+    cut_short,
+    from_cells,
+    joined,
+    record_starts,
+    whole_numbers,
+)
 from fibermech.formats.parsing.cursor import parse_numbers
-
-from .lines import CURVE, OTHER, POLYLINE, Lines, cut_short, from_cells, joined, plain, record_starts, whole_numbers
-from .parsing.includes import FOLDER, Documents
+from fibermech.formats.parsing.includes import FOLDER, Documents
 
 # Nodes a cell, by its code in a Mixed topology. The codes 1 to 3 are followed by their own count.
 _NODES = {4: 3, 5: 4, 6: 4, 7: 5, 8: 6, 9: 8, 34: 3, 35: 9, 36: 6, 37: 8, 38: 10, 39: 13, 40: 15, 41: 18}
 _NODES |= {48: 20, 49: 24, 50: 27}
-_TYPES = {"f": "Float", "i": "Int", "u": "UChar"}
 
 
 def read(path: Path) -> Lines:
@@ -47,7 +49,8 @@ def _attribute(element: ET.Element, *names: str) -> str:
 
 class _Document:
     def __init__(self, path: Path, root: ET.Element) -> None:
-        self._path, self._root = path, root
+        self._path = path
+        self._root = root
 
     def read(self) -> Lines:
         # Grids that share a mesh, as FEniCS writes its functions, add their arrays to it.
@@ -60,7 +63,9 @@ class _Document:
             piece = self._piece(geometry, topology, children)
             # DOLFINx writes tags as a grid of some of a mesh's cells or vertices.
             for number, (shared, mesh) in enumerate(pieces):
-                if shared is geometry and len(mesh.edges) and (tagged := self._tagged(mesh, piece, topology, children)):
+                if shared is not geometry or not len(mesh.edges):
+                    continue
+                if tagged := self._tagged(mesh, piece, topology, children):
                     pieces[number] = (geometry, tagged)
                     break
             else:
@@ -85,11 +90,14 @@ class _Document:
             log.info("%s: read the first step of its series", self._path.name)
             grids = grids[:1]
         for grid in grids:
-            is_group = _attribute(grid, "gridtype") in ("collection", "tree")
-            yield from self._uniform_grids(grid) if is_group else [grid]
+            if _attribute(grid, "gridtype") in ("collection", "tree"):
+                yield from self._uniform_grids(grid)
+            else:
+                yield grid
 
     def _child(self, grid: ET.Element, tag: str) -> ET.Element:
-        if (own := grid.find(tag)) is None:
+        own = grid.find(tag)
+        if own is None:
             raise InputError(f'the grid "{grid.get("Name", "")}" has no {tag} that can be found. Export it again.')
         return self._referenced(own)
 
@@ -118,19 +126,26 @@ class _Document:
             starts, counts, types = _mixed(flat)
         else:
             width = int(_attribute(topology, "nodesperelement") or (3 if kind == "edge_3" else 0))
-            width = width or (data.shape[1] if data.ndim > 1 else len(flat) // int(claimed[0]) if claimed else 2)
+            if not width and data.ndim > 1:
+                width = data.shape[1]
+            elif not width:
+                width = len(flat) // int(claimed[0]) if claimed else 2
             if width < 1 or len(flat) % width:
                 raise cut_short(f"its {len(flat)} indices do not make cells of {width} nodes")
             starts = np.arange(0, len(flat), width)
-            counts, types = np.full(len(starts), width), np.full(len(starts), CURVE if kind == "edge_3" else POLYLINE)
-        if claimed and int(claimed[0]) not in (len(starts), len(flat) if kind == "mixed" else -1):
+            counts = np.full(len(starts), width)
+            types = np.full(len(starts), CURVE if kind == "edge_3" else POLYLINE)
+        fitting = (len(starts), len(flat) if kind == "mixed" else -1)
+        if claimed and int(claimed[0]) not in fitting:
             raise cut_short(f"its topology should have {claimed[0]} cells, and has {len(starts)}")
         flat = flat - int(_attribute(topology, "baseoffset", "offset") or 0)
-        arrays = (self._arrays(children, "node", len(points)), self._arrays(children, "cell", len(starts)))
-        return from_cells(points, flat, starts, counts, types, *arrays)
+        point_data = self._arrays(children, "node", len(points))
+        cell_data = self._arrays(children, "cell", len(starts))
+        return from_cells(points, flat, starts, counts, types, point_data, cell_data)
 
     def _points(self, geometry: ET.Element) -> Array:
-        kind, data = _attribute(geometry, "geometrytype", "type") or "xyz", self._data(geometry)
+        kind = _attribute(geometry, "geometrytype", "type") or "xyz"
+        data = self._data(geometry)
         if kind in ("x_y_z", "x_y"):
             return np.column_stack([axis.ravel() for axis in data])
         if kind not in ("xyz", "xy"):
@@ -159,9 +174,11 @@ class _Document:
 
     def _item(self, item: ET.Element) -> Array:
         shape = tuple(map(int, _attribute(item, "dimensions").split()))
-        text, form = (item.text or "").strip(), _attribute(item, "format") or "xml"
+        text = (item.text or "").strip()
+        form = _attribute(item, "format") or "xml"
         kind = _attribute(item, "numbertype", "datatype") or "float"
-        if (structure := _attribute(item, "itemtype", "type")) == "hyperslab":
+        structure = _attribute(item, "itemtype", "type")
+        if structure == "hyperslab":
             bounds, whole = self._data(item)
             start, step, count = whole_numbers(bounds).reshape(3, -1)
             values = whole[tuple(map(slice, start, start + step * count, step))]
@@ -169,7 +186,8 @@ class _Document:
             raise InputError(f"has a DataItem of type {structure}, which is not read. Export plain arrays.")
         elif form == "xml":
             values = parse_numbers(text, float, "a DataItem")
-            values = values if kind == "float" else whole_numbers(values).astype("u1" if kind == "uchar" else "i8")
+            if kind != "float":
+                values = whole_numbers(values).astype("u1" if kind == "uchar" else "i8")
         elif form == "binary":
             order = ">" if _attribute(item, "endian") == "big" else "<"
             size = 1 if kind.endswith("char") else _attribute(item, "precision") or 4
@@ -184,21 +202,22 @@ class _Document:
 
     def _beside(self, item: ET.Element, name: str) -> Path:
         """A data file: beside the file that names it, or beside the one that includes that."""
-        paths = [
-            folder / form for folder in (Path(item.attrib[FOLDER]), self._path.parent) for form in (name, unquote(name))
-        ]
+        folders = (Path(item.attrib[FOLDER]), self._path.parent)
+        paths = [folder / form for folder in folders for form in (name, unquote(name))]
         return next((path for path in paths if path.is_file()), paths[0])
 
     def _heavy(self, item: ET.Element, address: str) -> Array:
         import h5py
 
         name, _, dataset = address.rpartition(":")
-        note_input(path := self._beside(item, name.strip()))
+        path = self._beside(item, name.strip())
+        note_input(path)
         if not path.is_file():
             raise InputError(f"its HDF5 file {path} is missing. Keep the two files side by side.")
         try:
             with h5py.File(path, "r") as file:
-                if not isinstance(data := file.get(dataset), h5py.Dataset):
+                data = file.get(dataset)
+                if not isinstance(data, h5py.Dataset):
                     raise InputError(f"its HDF5 file {path} has no dataset {dataset}. Export both again.")
                 require_memory(data.nbytes, f"the dataset {dataset}", "Check that the file is sound.")
                 return np.asarray(data)
@@ -218,97 +237,23 @@ def _spread(tags: dict[str, Array], places: Array, count: int) -> dict[str, Arra
     spread = {}
     for name, values in tags.items():
         values = values.reshape(len(places), -1)
-        blank = np.nan if values.dtype.kind == "f" and (values % 1).any() else 0 if values.all() else -1
-        whole = np.full((count, values.shape[1]), blank, float if values.dtype.kind == "f" else np.int64)
+        is_float = values.dtype.kind == "f"
+        has_fractions = is_float and (values % 1).any()
+        unused_tag = 0 if values.all() else -1
+        blank = np.nan if has_fractions else unused_tag
+        whole = np.full((count, values.shape[1]), blank, float if is_float else np.int64)
         whole[places] = values
         spread[name] = whole[:, 0] if whole.shape[1] == 1 else whole
     return spread
 
 
 def _mixed(flat: Array) -> tuple[Array, Array, Array]:
-    sizes = np.full(52, -2)
+    unknown_code = max(_NODES) + 1
+    sizes = np.full(unknown_code + 1, -2)  # so that an unknown cell's record has a length under zero
     sizes[list(_NODES)] = list(_NODES.values())
-    counted = (flat >= 1) & (flat <= 3)
-    counts = np.where(counted, np.append(flat[1:], 0), sizes[np.clip(flat, 0, 51)])
-    starts = record_starts(1 + counted + counts)
+    is_counted = (flat >= 1) & (flat <= 3)
+    heads = np.where(is_counted, 2, 1)
+    counts = np.where(is_counted, np.append(flat[1:], 0), sizes[np.clip(flat, 0, unknown_code)])
+    starts = record_starts(heads + counts)
     types = np.select([flat[starts] == 2, flat[starts] == 34], [POLYLINE, CURVE], OTHER)
-    return starts + 1 + counted[starts], counts[starts], types
-
-
-def write(lines: Lines, path: Path, geometry: list[ET.Element] | None = None) -> ET.Element:
-    """Write the file and its HDF5 file, which leaves out a `geometry` that is stored already. Gives the grid."""
-    check_destination(path)
-    grid = ET.Element("Grid", Name=path.stem, GridType="Uniform")
-    with _heavy_data(path.parent, path.stem) as data:
-        grid.extend(geometry or data.geometry(lines))
-        grid.extend(data.attributes(lines))
-    _write_grid(path, grid)
-    return grid
-
-
-def write_geometry(lines: Lines, folder: Path) -> list[ET.Element]:
-    """The file is named by its content, so that an earlier result in the folder keeps its own."""
-    digest = xxh3_64_hexdigest(lines.points.tobytes() + lines.edges.tobytes())
-    with _heavy_data(folder, f"geometry-{digest}") as data:
-        return data.geometry(lines)
-
-
-def write_series(path: Path, grids: list[ET.Element], times: list[float]) -> None:
-    series = ET.Element("Grid", Name="cases", GridType="Collection", CollectionType="Temporal")
-    for grid, time in zip(grids, times, strict=True):
-        step = ET.SubElement(series, "Grid", grid.attrib)
-        step.extend([ET.Element("Time", Value=repr(time)), *grid])
-    _write_grid(path, series)
-
-
-class _HeavyData:
-    """Stores arrays in an HDF5 file, and gives the XML that points to them."""
-
-    def __init__(self, file: Any, name: str) -> None:
-        self._file, self._name = file, name
-
-    def geometry(self, lines: Lines) -> list[ET.Element]:
-        cells = {"TopologyType": "Polyline", "NodesPerElement": "2", "NumberOfElements": str(len(lines.edges))}
-        return [
-            self._element("Topology", cells, "edges", lines.edges),
-            self._element("Geometry", {"GeometryType": "XYZ"}, "points", lines.points),
-        ]
-
-    def attributes(self, lines: Lines) -> Iterator[ET.Element]:
-        for centre, arrays in (("Node", lines.point_data), ("Cell", lines.edge_data)):
-            for label, array in arrays.items():
-                kind = {1: "Scalar", 3: "Vector", 9: "Tensor"}.get(array[0].size, "Matrix")
-                described = {"Name": label, "AttributeType": kind, "Center": centre}
-                yield self._element("Attribute", described, f"{centre}/_{quote(label, safe='')}", array)
-
-    def _element(self, tag: str, attributes: dict[str, str], key: str, array: Array) -> ET.Element:
-        table = plain(array)
-        if attributes.get("AttributeType") == "Matrix":  # VTK takes the last two dimensions for a matrix's
-            table = table[:, None]
-        data = self._file.create_dataset(key, data=table[:, 0] if table.shape[1:] == (1,) else table)
-        described = {"DataType": _TYPES[data.dtype.kind], "Precision": str(data.dtype.itemsize), "Format": "HDF"}
-        element = ET.Element(tag, attributes)
-        item = ET.SubElement(element, "DataItem", described, Dimensions=" ".join(map(str, data.shape)))
-        item.text = f"{self._name}:/{key}"
-        return element
-
-
-def heavy_name(stem: str) -> str:
-    return stem.replace("%", "%25").replace(":", "%3A").replace(" ", "%20") + ".h5"  # readers split at these
-
-
-@contextmanager
-def _heavy_data(folder: Path, stem: str) -> Iterator[_HeavyData]:
-    import h5py
-
-    name = heavy_name(stem)
-    # Through a Python file, a full disk is an ordinary OSError.
-    with replacing(folder / name) as temporary, temporary.open("w+b") as stream, h5py.File(stream, "w") as file:
-        yield _HeavyData(file, name)
-
-
-def _write_grid(path: Path, grid: ET.Element) -> None:
-    root = ET.Element("Xdmf", Version="3.0")
-    ET.SubElement(root, "Domain").append(grid)
-    ET.indent(root)
-    write_text(path, f'<?xml version="1.0"?>\n{ET.tostring(root, encoding="unicode")}\n')
+    return starts + heads[starts], counts[starts], types
