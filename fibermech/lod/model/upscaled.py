@@ -4,20 +4,23 @@ from collections.abc import Sequence
 from dataclasses import asdict
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, overload
 
 import numpy as np
 
 from fibermech._core.arrays import Array
 from fibermech._core.files import PathLike
 from fibermech.errors import InputError
-from fibermech.network.grid import GridField
+from fibermech.lod.space.settings import Settings
+from fibermech.network.grid import Grid, GridField
 from fibermech.problem.answers import Answers, FineFields
 from fibermech.problem.cases import Affine, Field, Loading
+from fibermech.problem.problem import Problem
 from fibermech.problem.results import Result
 from fibermech.solvers.base import PEAK_STRESS_TOLERANCE, Solver
 from fibermech.solvers.refinement import refine
 
+from .coarse_system import CoarseSystem
 from .data import ModelData
 from .file import described, read_model, write_model
 from .part import CoarseAnswer
@@ -31,14 +34,27 @@ class UpscaledModel(Solver):
     """A multiscale basis with its coarse system. Made by `upscale`, or opened by `load_model`.
 
     The model fixes where the supports are, not what they do: any `LoadCase` can be solved from it.
+
+    The constructor takes a `ModelData`, or its pieces: `(problem, settings, grid, systems, record)`.
     """
 
     needs_fields = False
 
-    def __init__(self, data: ModelData) -> None:
+    @overload
+    def __init__(self, data: ModelData) -> None: ...
+
+    @overload
+    def __init__(
+        self, problem: Problem, settings: Settings, grid: Grid, systems: list[CoarseSystem], record: dict[str, Any]
+    ) -> None: ...
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        is_whole = len(args) + len(kwargs) == 1
+        data = _whole(*args, **kwargs) if is_whole else _from_pieces(*args, **kwargs)
         super().__init__(data.problem)
         self.method = "lod" if data.settings.layers else "fem"
-        self._data, self._parts = data, data.parts
+        self._data = data
+        self._parts = data.parts
 
     def __repr__(self) -> str:
         rows = {key: value for key, value in self.describe().items() if not isinstance(value, dict)}
@@ -70,11 +86,7 @@ class UpscaledModel(Solver):
 
     def _solve(self, loadings: list[Loading], tolerance: float | None) -> list[Result]:
         # A formula may leave a rest on the fine network, so such cases go in smaller batches.
-        has_formulas = any(
-            self._parts[0].loads.needs_nodes(loading)
-            or any(callable(value) and not isinstance(value, Affine) for value in loading.prescribed.values())
-            for loading in loadings
-        )
+        has_formulas = any(map(self._has_formula, loadings))
         size = self._batch if has_formulas or tolerance else _COARSE_BATCH
         results = []
         for start in range(0, len(loadings), size):
@@ -83,17 +95,21 @@ class UpscaledModel(Solver):
             if tolerance and not all(_surely_meets(answer, tolerance) for answer in answers):
                 results += self._refined(batch, answers, tolerance)
             else:
-                results += self._coarse(batch, answers, np.zeros(len(batch), int) if tolerance else None)
+                steps = np.zeros(len(batch), int) if tolerance else None
+                results += self._coarse(batch, answers, steps)
         return results
+
+    def _has_formula(self, loading: Loading) -> bool:
+        if self._parts[0].loads.needs_nodes(loading):
+            return True
+        return any(callable(value) and not isinstance(value, Affine) for value in loading.prescribed.values())
 
     def _coarse(self, loadings: list[Loading], answers: list[CoarseAnswer], steps: Array | None) -> list[Result]:
         columns = []
         for start in range(0, len(loadings), self._batch):
             cases = slice(start, start + self._batch)
-            rebuild, assess = (
-                partial(self._data.values, answers, cases),
-                partial(self._data.errors, loadings, answers, cases),
-            )
+            rebuild = partial(self._data.values, answers, cases)
+            assess = partial(self._data.errors, loadings, answers, cases)
             fields = FineFields(rebuild, assess, self._data.remedy, self.method == "lod")
             columns += [(fields, column) for column in range(len(loadings[cases]))]
         parts = [(answer.energies, answer.resultants, answer.probes) for answer in answers]
@@ -101,14 +117,32 @@ class UpscaledModel(Solver):
         return [Result(self.problem, loading, summed, row, self._for_stress) for row, loading in enumerate(loadings)]
 
     def _refined(self, loadings: list[Loading], answers: list[CoarseAnswer], tolerance: float) -> list[Result]:
-        data = list(zip(self._parts, self._data.fields(answers), self._loads(loadings), strict=True))
-        refined = [refine(part.system, part.precondition, start, loads, tolerance) for part, start, loads in data]
-        resultants = [part.resultants(done.fields, loads) for (part, _, loads), done in zip(data, refined, strict=True)]
+        refined = []
+        resultants = []
+        for part, start, loads in zip(self._parts, self._data.fields(answers), self._loads(loadings), strict=True):
+            done = refine(part.system, part.precondition, start, loads, tolerance)
+            refined.append(done)
+            resultants.append(part.resultants(done.fields, loads))
         for_stress = self._for_stress if tolerance > PEAK_STRESS_TOLERANCE else None
         return self._results_of_fields(loadings, refined, resultants, tolerance, for_stress)
 
     def _for_stress(self, loading: Loading) -> Result:
         return self._solve([loading], PEAK_STRESS_TOLERANCE)[0]
+
+
+def _whole(data: ModelData) -> ModelData:
+    if not isinstance(data, ModelData):
+        raise TypeError("UpscaledModel takes (data), or (problem, settings, grid, systems, record).")
+    return data
+
+
+def _from_pieces(
+    problem: Problem, settings: Settings, grid: Grid, systems: list[CoarseSystem], record: dict[str, Any]
+) -> ModelData:
+    """Programs written for release 0.1 call the constructor with these names, in this order."""
+    data = ModelData(problem, settings, list(systems), record)
+    data.grid = grid
+    return data
 
 
 def data_of(model: UpscaledModel) -> ModelData:
@@ -130,8 +164,10 @@ def load_model(path: PathLike, *, verify: bool = False) -> UpscaledModel:
 
 def describe_model(path: Path) -> tuple[UpscaledModel, dict[str, Any]]:
     """A model, checked in full, and what `inspect` says of it."""
-    model = UpscaledModel(data := read_model(path, verify=True))
-    problem, names = model.problem, model.problem.material.components
+    data = read_model(path, verify=True)
+    model = UpscaledModel(data)
+    problem = model.problem
+    names = model.problem.material.components
     supports = {
         name: {"nodes": len(support.nodes), "fix": [names[c] for c in support.components]}
         for name, support in problem.supports.items()
