@@ -11,6 +11,9 @@ from hypothesis import settings
 settings.register_profile("quick", derandomize=True, max_examples=8, deadline=None, database=None)
 settings.load_profile("quick")
 
+# With pytest's own 1e-12, `approx` passes any two small quantities. test_approx.py shows that this takes effect.
+type(pytest.approx(0.0)).DEFAULT_ABSOLUTE_TOLERANCE = 0
+
 
 @pytest.fixture
 def study(tmp_path):

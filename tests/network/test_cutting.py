@@ -23,7 +23,7 @@ def test_a_turned_crop_keeps_the_fibers_along_its_axis():
     assert specimen.edge_data["hinges"].tolist() == [0]
     specimen = fm.cut(diagonal, box=(0.5, 0.9, 1.5, 1.1), angle=45)
     assert specimen.points == pytest.approx(np.array([[0.5, 1, 0], [1.5, 1, 0]]))
-    assert specimen.edge_data["orientation"][0] == pytest.approx([0, np.sqrt(2), 0])
+    assert specimen.edge_data["orientation"][0] == pytest.approx([0, np.sqrt(2), 0], abs=1e-15 * np.sqrt(2))
 
 
 def test_a_hole_takes_its_chord_from_each_fiber():

@@ -7,6 +7,7 @@ import tomllib
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
+import numpy as np
 import psutil
 import pytest
 import pyvista as pv
@@ -54,9 +55,9 @@ def test_the_server_gives_the_command_lines_numbers(client, model_file, study, t
             "warnings": []
         }
     (tmp_path / "sent.vtu").write_bytes(client.post("/models/sheet/field", json=pull(0.01)).content)
-    assert pv.read(tmp_path / "sent.vtu")["displacement"] == pytest.approx(
-        pv.read(tmp_path / "pull.vtu")["displacement"]
-    )
+    sent, written = (pv.read(tmp_path / name)["displacement"] for name in ("sent.vtu", "pull.vtu"))
+    rounding = 1e-14 * np.abs(written).max()  # at the nodes that do not move
+    assert sent == pytest.approx(written, rel=1e-6, abs=rounding)
     assert "prescribe" in client.get("/openapi.json").text
 
 
