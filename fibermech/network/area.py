@@ -36,7 +36,9 @@ def _in_pixels(network: Network) -> tuple[Array, Array]:
     """The nodes on a picture of the sheet, and its size."""
     frame = network.frame
     sides = frame.extent[frame.wide_axes]
-    counts = np.ceil(sides / np.sqrt(sides.prod() / np.clip(2 * len(network.points), *_PIXELS))).astype(int)
+    pixels = np.clip(2 * len(network.points), *_PIXELS)
+    pixel_side = np.sqrt(sides.prod() / pixels)
+    counts = np.ceil(sides / pixel_side).astype(int)
     return frame.local(network.points)[:, frame.wide_axes] * counts, counts
 
 
@@ -54,7 +56,11 @@ def _holes(ends: Array, counts: Array) -> Array:
     voids = label(empty)[0]
     sizes = np.bincount(voids.ravel())
     sizes[0] = 0  # the fibers themselves
+
     ordered = np.sort(sizes)[::-1]
-    last_hole = (ordered[:-1] > _GAP * ordered[1:]) & (ordered[:-1] > (2 * norm(vectors).max()) ** 2)
-    last_hole &= np.cumsum(ordered[:-1]) < (1 - _LEAST_SHEET) * empty.size
-    return sizes[voids] >= ordered[:-1][last_hole].min(initial=empty.size + 1)
+    larger, next_smaller = ordered[:-1], ordered[1:]
+    stands_out = larger > _GAP * next_smaller
+    is_beyond_edges = larger > (2 * norm(vectors).max()) ** 2
+    leaves_a_sheet = np.cumsum(larger) < (1 - _LEAST_SHEET) * empty.size
+    smallest_hole = larger[stands_out & is_beyond_edges & leaves_a_sheet].min(initial=empty.size + 1)
+    return sizes[voids] >= smallest_hole

@@ -14,6 +14,9 @@ from .graph import BOND, BOND_DIRECTION, COINCIDENT, HINGES, Network, bond_mask
 from .splitting import split, with_joints_named
 
 _PAIRS_AT_ONCE = 1 << 17
+_SLIVER = 1e3 * COINCIDENT  # of the diagonal: so short a piece ruins the conditioning, and has no sure direction
+_MOST_SNAP = 0.25  # of an edge: the farthest that a cut moves to meet a node
+_PARALLEL = 1e-6  # the sine under which two fibers have no plane in common
 
 
 def bond(
@@ -49,7 +52,8 @@ def _bonded(network: Network, distance: float, link: bool) -> Network:
         pairs, positions = pairs[keep], positions[keep]
     normals = _contact_normals(network, pairs, positions)
     # A cut that all but meets a node would leave a sliver, which ruins the conditioning.
-    near = np.minimum(max(distance / 10, 1e3 * COINCIDENT * network.diagonal) / network.lengths[pairs], 0.25)
+    shortest_piece = max(distance / 10, _SLIVER * network.diagonal)
+    near = np.minimum(shortest_piece / network.lengths[pairs], _MOST_SNAP)
     positions = np.where(positions < near, 0.0, np.where(positions > 1 - near, 1.0, positions))
     joined = link_at(network, pairs, positions, normals) if link else join_at(network, pairs, positions)
     return clean(joined, weld=False)[0]
@@ -57,7 +61,8 @@ def _bonded(network: Network, distance: float, link: bool) -> Network:
 
 def contacts(network: Network, reach: float) -> tuple[Array, Array, Array]:
     """The pairs of edges within `reach`, how far along each (0 to 1) they are closest, and their gaps."""
-    starts, vectors = network.points[network.edges[:, 0]], network.vectors
+    starts = network.points[network.edges[:, 0]]
+    vectors = network.vectors
     # Long edges are searched in pieces, so that a few of them do not widen the search for all.
     piece = max(1.01 * float(network.lengths.mean()), reach)
     counts = np.maximum(np.ceil(network.lengths / piece).astype(int), 1)
@@ -77,7 +82,8 @@ def contacts(network: Network, reach: float) -> tuple[Array, Array, Array]:
 
 def _closest_approach(offset: Array, a: Array, b: Array) -> tuple[Array, Array, Array]:
     """The s and t in [0, 1] that make |offset + s a − t b| least, and that least distance."""
-    aa, ab, bb, ao, bo = dot(a, a), dot(a, b), dot(b, b), dot(a, offset), dot(b, offset)
+    aa, ab, bb = dot(a, a), dot(a, b), dot(b, b)
+    ao, bo = dot(a, offset), dot(b, offset)
     s = np.clip(ratio(ab * bo - bb * ao, aa * bb - ab * ab), 0, 1)
     t = np.clip(ratio(ab * s + bo, bb), 0, 1)
     s = np.clip(ratio(ab * t - ao, aa), 0, 1)
@@ -92,17 +98,20 @@ def _not_yet_joined(network: Network, pairs: Array, positions: Array, gaps: Arra
     ends = network.edges[pairs]
     touching = (ends[:, 0, :, None] == ends[:, 1, None, :]).any(axis=(1, 2))
     count = len(network.edges)
+    # The diagonal is added so that a gap of zero differs from no entry.
     gap_of = sp.coo_array((gaps + network.diagonal, pairs.T), shape=(count, count)).tocsr()
     gap_of = gap_of + gap_of.T
     at_node = sp.csr_array((np.ones(2 * count), (network.edges.ravel(), np.arange(2 * count) // 2)))
     slides = np.zeros(len(pairs), bool)
     for side in (0, 1):
         at_end = np.flatnonzero((positions[:, side] == 0) | (positions[:, side] == 1))
-        which, following = at_node[ends[at_end, side, positions[at_end, side].astype(int)]].nonzero()
+        end_nodes = ends[at_end, side, positions[at_end, side].astype(int)]
+        which, following = at_node[end_nodes].nonzero()
         if len(which):
             which = at_end[which]
-            then = gap_of[following, pairs[which, 1 - side]]
-            slides[which[(then > 0) & (then < gaps[which] + (1 - COINCIDENT) * network.diagonal)]] = True
+            next_gaps = gap_of[following, pairs[which, 1 - side]]
+            is_no_wider = (next_gaps > 0) & (next_gaps < gaps[which] + (1 - COINCIDENT) * network.diagonal)
+            slides[which[is_no_wider]] = True
     return ~touching & ~slides
 
 
@@ -114,7 +123,8 @@ def _closest_of_each_contact(network: Network, pairs: Array, gaps: Array, reach:
     # Two contacts are one if their edges meet at a node on both sides.
     first, second = ends[:, 0, :, None], ends[:, 1, None, :]
     keys = (np.minimum(first, second) * len(network.points) + np.maximum(first, second)).ravel()
-    owner, order = np.arange(len(keys)) // 4, np.argsort(keys)
+    owner = np.arange(len(keys)) // 4
+    order = np.argsort(keys)
     same = np.flatnonzero(keys[order][1:] == keys[order][:-1])
     links = np.column_stack([owner[order[same]], owner[order[same + 1]]])
     short = network.lengths[pairs].max(axis=1) < 2 * reach
@@ -141,28 +151,38 @@ def link_at(network: Network, pairs: Array, positions: Array, directions: Array 
     if directions is not None:
         arrays.setdefault(BOND_DIRECTION, np.zeros(network.vectors.shape))
     cut, nodes, slivers = split(replace(network, edge_data=arrays), pairs.ravel(), positions.ravel())
-    added = {name: array[pairs[:, 0]] * (array.dtype != bool) for name, array in arrays.items()}
+    added = {
+        name: np.zeros_like(array[pairs[:, 0]]) if array.dtype == bool else array[pairs[:, 0]]
+        for name, array in arrays.items()
+    }
     added[BOND] = np.ones(len(pairs), marks.dtype)
     if "fiber" in added and added["fiber"].dtype.kind in "if":
         added["fiber"] = np.full_like(added["fiber"], -1)
     if directions is not None:
         added[BOND_DIRECTION] = directions
     joined = {name: np.concatenate([array, added[name]]) for name, array in cut.edge_data.items()}
-    return merge(replace(cut, edges=np.vstack([cut.edges, nodes.reshape(-1, 2)]), edge_data=joined), slivers)
+    edges = np.vstack([cut.edges, nodes.reshape(-1, 2)])
+    return merge(replace(cut, edges=edges, edge_data=joined), slivers)
 
 
 def _contact_normals(network: Network, pairs: Array, positions: Array) -> Array:
     """From the first fiber to the second: across both, where they meet with no gap."""
     places = network.points[network.edges[pairs, 0]] + positions[..., None] * network.vectors[pairs]
-    gaps, across = places[:, 1] - places[:, 0], np.cross(*network.tangents[pairs.T])
-    sideways = np.cross(network.tangents[pairs[:, 0]], np.eye(3)[np.abs(network.tangents[pairs[:, 0]]).argmin(axis=1)])
-    normals = upward(np.where((norm(across) > 1e-6)[:, None], across, sideways))
-    normals = np.where((norm(gaps) > 1e3 * COINCIDENT * network.diagonal)[:, None], gaps, normals)
+    gaps = places[:, 1] - places[:, 0]
+    first, second = network.tangents[pairs.T]
+    across = np.cross(first, second)
+    sideways = np.cross(first, np.eye(3)[np.abs(first).argmin(axis=1)])
+    is_crossing = norm(across) > _PARALLEL
+    normals = upward(np.where(is_crossing[:, None], across, sideways))
+    has_gap = norm(gaps) > _SLIVER * network.diagonal
+    normals = np.where(has_gap[:, None], gaps, normals)
     return normals / norm(normals)[:, None]
 
 
 def _is_bonded_already(network: Network, is_bond: Array, pairs: Array) -> Array:
     """Whether a bond joins an end of one edge to an end of the other."""
-    count, ends = len(network.points), network.edges[pairs]
+    count = len(network.points)
+    ends = network.edges[pairs]
     keys = ends[:, 0, :, None] * count + ends[:, 1, None, :]
-    return np.isin(keys, network.edges[is_bond] @ np.array([[count, 1], [1, count]])).sum(axis=(1, 2)) > 0
+    bonds_both_ways = network.edges[is_bond] @ np.array([[count, 1], [1, count]])
+    return np.isin(keys, bonds_both_ways).sum(axis=(1, 2)) > 0

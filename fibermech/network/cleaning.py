@@ -17,6 +17,8 @@ _LABEL = re.compile(
     r"(?i:vtk.*|(.*[ _])?(ids?|index|label|number|no)|fiber|element|edge|segment|orientation)|.*[a-z]I[dD]s?"
 )
 """Arrays that name an edge or turn with it, and so do not make a repeat another member."""
+_SAMPLED_POINTS = 200  # enough to foresee how many pairs a search will find
+_BYTES_A_NEIGHBOUR = 40
 
 
 @dataclass(frozen=True)
@@ -60,7 +62,8 @@ def _cleaned(network: Network, weld: float | bool, bonds: str | None, keep_paral
     is_bond = bond_mask(used, bonds)
     pairs = used.edges[(used.lengths == 0) & ~is_bond]
     if weld is not False:
-        pairs = np.vstack([pairs, close_pairs(used.points, COINCIDENT * used.diagonal if weld is True else weld)])
+        distance = COINCIDENT * used.diagonal if weld is True else weld
+        pairs = np.vstack([pairs, close_pairs(used.points, distance)])
     welded = merge(used, _sparing_bonds(used, pairs, is_bond))
     low, high = np.minimum(*welded.edges.T), np.maximum(*welded.edges.T)
     keep = np.zeros(len(low), bool)
@@ -73,10 +76,10 @@ def _cleaned(network: Network, weld: float | bool, bonds: str | None, keep_paral
     empty = low == high
     keep &= ~empty
     report = Cleaning(
-        len(network.points) - len(used.points),
-        len(used.points) - len(welded.points),
-        int(empty.sum()),
-        int((~keep & ~empty).sum()),
+        unused_points=len(network.points) - len(used.points),
+        welded_points=len(used.points) - len(welded.points),
+        empty_edges=int(empty.sum()),
+        repeated_edges=int((~keep & ~empty).sum()),
     )
     return welded.with_edges(keep), report
 
@@ -99,18 +102,25 @@ def _sparing_bonds(network: Network, pairs: Array, is_bond: Array) -> Array:
     """The pairs to weld, less those that would close a bond. There only the points of one fiber are welded."""
     if not is_bond.any() or not len(pairs):
         return pairs
-    count, ends, fibers = len(network.points), network.edges[is_bond], network.edges[~is_bond]
+    count = len(network.points)
+    ends, fibers = network.edges[is_bond], network.edges[~is_bond]
     ends = ends[ends[:, 0] != ends[:, 1]]
     group = components(count, pairs)
-    contested = np.isin(group, group[ends[group[ends[:, 0]] == group[ends[:, 1]], 0]])
-    label = -2.0 - np.arange(count)
-    if (fiber := network.edge_data.get("fiber")) is not None and fiber.ndim == 1:
+    would_close = group[ends[:, 0]] == group[ends[:, 1]]
+    contested = np.isin(group, group[ends[would_close, 0]])
+
+    label = -2.0 - np.arange(count)  # a point of no known fiber is like no other
+    fiber = network.edge_data.get("fiber")
+    if fiber is not None and fiber.ndim == 1:
         label[fibers] = fiber[~is_bond, None]
-    kept = pairs[~contested[pairs[:, 0]] | (label[pairs[:, 0]] == label[pairs[:, 1]])]
-    group, on_fiber = components(count, kept), np.bincount(fibers.ravel(), minlength=count) > 0
-    is_lost = contested[ends] & (
-        (np.bincount(group, on_fiber)[group[ends]] == 0) | (group[ends] == group[ends[:, ::-1]])
-    )
+    is_one_fiber = label[pairs[:, 0]] == label[pairs[:, 1]]
+    kept = pairs[~contested[pairs[:, 0]] | is_one_fiber]
+
+    group = components(count, kept)
+    on_fiber = np.bincount(fibers.ravel(), minlength=count) > 0
+    is_adrift = np.bincount(group, on_fiber)[group[ends]] == 0
+    is_closed = group[ends] == group[ends[:, ::-1]]
+    is_lost = contested[ends] & (is_adrift | is_closed)
     if is_lost.any():
         raise InputError(
             f"the bond at {point_text(network.points[ends[is_lost][0]])} is too short to show which fibers it joins. "
@@ -123,10 +133,10 @@ def close_pairs(points: Array, distance: float) -> Array:
     from scipy.spatial import KDTree
 
     tree = KDTree(points, balanced_tree=False, compact_nodes=False)
-    neighbours = tree.query_ball_point(points[:: 1 + len(points) // 200], distance, return_length=True)
-    require_memory(
-        40 * neighbours.mean() * len(points), f"joining points within {distance:.3g}", "Use a smaller distance."
-    )
+    sample = points[:: 1 + len(points) // _SAMPLED_POINTS]
+    neighbours = tree.query_ball_point(sample, distance, return_length=True)
+    memory = _BYTES_A_NEIGHBOUR * neighbours.mean() * len(points)
+    require_memory(memory, f"joining points within {distance:.3g}", "Use a smaller distance.")
     return tree.query_pairs(distance, output_type="ndarray")
 
 
@@ -147,9 +157,8 @@ def merge(network: Network, pairs: Array, priority: Array | None = None) -> Netw
         return values
 
     point_data = {name: merged(array) for name, array in network.point_data.items()}
-    return Network(
-        network.points[chosen], group[network.edges], point_data, network.edge_data, network.source_ids[chosen]
-    )
+    edges = group[network.edges]
+    return Network(network.points[chosen], edges, point_data, network.edge_data, network.source_ids[chosen])
 
 
 def free_ends(network: Network, spare: Array) -> Array:

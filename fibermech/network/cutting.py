@@ -17,6 +17,7 @@ from .splitting import split, with_joints_named
 _SLIVER = 1e-4  # of an edge: rather than leave so short a piece, its node moves onto the outline
 _SLACK = 1e-9  # of the diagonal
 _NOTCH_WIDTH = 1e-3  # of its length
+_PARALLEL = 1e-12  # of an edge: with less of it along an axis, it never meets that axis's faces
 _DIRECTIONS = ("orientation", BOND_DIRECTION, "displacement", "rotation")
 
 
@@ -53,8 +54,10 @@ def cut(
     >>> cut(Network([[0, 1], [4, 1]], [[0, 1]]), box=(1, 0, 3, 2))
     Network(2 nodes, 1 edges, length 2)
     """
-    if box is None and (angle or not (len(holes) or len(notches))):
-        raise InputError("an angle needs a box to turn." if angle else "nothing to cut. Give a box, a hole or a notch.")
+    if box is None and angle:
+        raise InputError("an angle needs a box to turn.")
+    if box is None and not len(holes) and not len(notches):
+        raise InputError("nothing to cut. Give a box, a hole or a notch.")
     outline = None if box is None else _box(box, angle)
     shapes: list[tuple[str, _Shape]] = [(f"the hole {list(hole)}", _hole(hole)) for hole in holes]
     shapes += [(f"the notch {list(notch)}", _notch(notch)) for notch in notches]
@@ -63,7 +66,8 @@ def cut(
 
 def _cut(network: Network, outline: "_Box | None", shapes: list[tuple[str, "_Shape"]]) -> Network:
     for label, shape in shapes:
-        whole, network = network, _trimmed(network, shape, keep_inside=False)
+        whole = network
+        network = _trimmed(whole, shape, keep_inside=False)
         if len(network.points) == len(whole.points) and network.lengths.sum() == whole.lengths.sum():
             raise InputError(f"{label} meets no fiber. Check its position and its units.")
     if outline is None:
@@ -98,12 +102,13 @@ class _Box:
 
     def crossings(self, starts: Array, vectors: Array) -> Array:
         start, step = self._local(starts - self.centre), self._local(vectors)
-        along = np.abs(step) > 1e-12 * norm(vectors)[:, None]
+        along = np.abs(step) > _PARALLEL * norm(vectors)[:, None]
         with np.errstate(divide="ignore", invalid="ignore"):
             low, high = (-self.half - start) / step, (self.half - start) / step
         enter = np.where(along, np.minimum(low, high), -np.inf).max(axis=1)
         leave = np.where(along, np.maximum(low, high), np.inf).min(axis=1)
-        meets = (enter < leave) & (along | (np.abs(start) <= self.half * (1 + _SLACK))).all(axis=1)
+        starts_between = np.abs(start) <= self.half * (1 + _SLACK)
+        meets = (enter < leave) & (along | starts_between).all(axis=1)
         return np.where(meets[:, None], np.column_stack([enter, leave]), np.nan)
 
     def distances(self, points: Array) -> Array:
@@ -114,13 +119,15 @@ class _Box:
         count = len(self.half)
         points = (network.points - self.centre) @ self._axes.T + self.centre if self.angle else network.points.copy()
         for face in (self.centre[:count] - self.half, self.centre[:count] + self.half):
-            points[:, :count] = np.where(
-                np.abs(points[:, :count] - face) < _SLACK * self.half.max(), face, points[:, :count]
-            )
-        on_points, on_edges = (
-            {name: a @ self._axes.T if name in _DIRECTIONS and a.shape[1:] == (3,) else a for name, a in data.items()}
-            for data in (network.point_data, network.edge_data)
-        )
+            is_on_face = np.abs(points[:, :count] - face) < _SLACK * self.half.max()
+            points[:, :count] = np.where(is_on_face, face, points[:, :count])
+
+        def turned(name: str, array: Array) -> Array:
+            is_direction = name in _DIRECTIONS and array.shape[1:] == (3,)
+            return array @ self._axes.T if is_direction else array
+
+        on_points = {name: turned(name, array) for name, array in network.point_data.items()}
+        on_edges = {name: turned(name, array) for name, array in network.edge_data.items()}
         return replace(network, points=points, point_data=on_points, edge_data=on_edges)
 
 
@@ -131,7 +138,8 @@ class _Round:
     radius: float
 
     def crossings(self, starts: Array, vectors: Array) -> Array:
-        start, step = starts[:, : len(self.centre)] - self.centre, vectors[:, : len(self.centre)]
+        start = starts[:, : len(self.centre)] - self.centre
+        step = vectors[:, : len(self.centre)]
         a, b, c = dot(step, step), dot(start, step), dot(start, start) - self.radius**2
         with np.errstate(divide="ignore", invalid="ignore"):
             return (np.outer(np.sqrt(b * b - a * c), [-1, 1]) - b[:, None]) / a[:, None]
@@ -150,8 +158,9 @@ def _trimmed(network: Network, shape: _Shape, keep_inside: bool) -> Network:
     moved = np.column_stack([nodes, network.edges[edge, along.round().astype(int)]])[close]
     pieces = merge(pieces, np.vstack([slivers, moved]), np.arange(len(pieces.points)))
 
-    sign, slack = 1 if keep_inside else -1, _SLACK * network.diagonal
-    keep = sign * shape.distances(pieces.points[pieces.edges].mean(axis=1)) <= slack
+    sign = 1 if keep_inside else -1
+    middles = pieces.points[pieces.edges].mean(axis=1)
+    keep = sign * shape.distances(middles) <= _SLACK * network.diagonal
     is_bond = bond_mask(pieces)
     on_fiber = np.bincount(pieces.edges[keep & ~is_bond].ravel(), minlength=len(pieces.points)) > 0
     keep &= ~is_bond | on_fiber[pieces.edges].all(axis=1)
@@ -172,7 +181,8 @@ def _box(values: Sequence[float], angle: float) -> _Box:
     lower, upper = _numbers("box", values, (4, 6), "x0,y0,x1,y1 or x0,y0,z0,x1,y1,z1").reshape(2, -1)
     if not (lower < upper).all() or not math.isfinite(angle):
         raise InputError("the box needs its lower corner first, then its upper one, and a finite angle.")
-    return _Box(np.resize(np.append((lower + upper) / 2, 0), 3), (upper - lower) / 2, math.radians(angle))
+    centre = np.resize(np.append((lower + upper) / 2, 0), 3)
+    return _Box(centre, (upper - lower) / 2, math.radians(angle))
 
 
 def _hole(values: Sequence[float]) -> _Round:

@@ -1,5 +1,6 @@
 """How well a network meets the article's assumption 3.1: homogeneity, locality, border density, connectivity."""
 
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from .regions import FACES, Face
 _UNIFORM = 3.0  # the σ up to which a scale counts as homogeneous
 _SAMPLES = 6  # boxes of each size in which μ is measured
 _LARGEST_SUBGRAPH = 20_000  # nodes
+_FEW_NODES = 200  # under this, a dense eigensolver is the quicker
 
 
 def orientation_tensor(network: Network) -> Array:
@@ -28,10 +30,11 @@ def connectivity(network: Network) -> float:
 
     count = len(network.edges)
     lengths = np.where(network.lengths > 0, network.lengths, 1e-3 * network.lengths.mean())  # a bond may have none
-    weights = np.outer(lengths**-0.5, [1, -1]) / np.sqrt(np.maximum(network.masses, lengths.min() / 2)[network.edges])
+    masses = np.maximum(network.masses, lengths.min() / 2)
+    weights = np.outer(lengths**-0.5, [1, -1]) / np.sqrt(masses[network.edges])
     rows = sp.csr_array((weights.ravel(), network.edges.ravel(), np.arange(0, 2 * count + 1, 2)))
     laplacian = (rows.T @ rows).tocsc()
-    if laplacian.shape[0] < 200:
+    if laplacian.shape[0] < _FEW_NODES:
         return float(eigh(laplacian.toarray(), eigvals_only=True)[1])
     start = np.random.default_rng(0).random(laplacian.shape[0])
     return float(eigsh(laplacian, 2, sigma=-0.1 / network.diagonal**2, v0=start, tol=1e-6)[0].max())
@@ -42,7 +45,8 @@ def assumptions(network: Network) -> dict[str, Any]:
     frame = network.frame
     sides = frame.extent[frame.wide_axes]
     points = frame.local(network.points)[:, frame.wide_axes] * sides
-    longest, gaps = float(network.lengths.max()), _border_gaps(network)
+    longest = float(network.lengths.max())
+    gaps = _border_gaps(network)
     scales = []
     for halvings in range(1, 20):
         counts = np.maximum(1, np.round(sides / sides.max() * 2**halvings)).astype(int)
@@ -51,10 +55,8 @@ def assumptions(network: Network) -> dict[str, Any]:
         scales.append(_scale(network, points, sides / counts, counts, longest))
         if scales[-1]["sigma"] is None:
             break
-    holds = np.cumprod(
-        [s["sigma"] is not None and s["sigma"] <= _UNIFORM and s["connected"] is not False for s in scales]
-    )
-    homogeneous = scales[int(holds.sum()) - 1]["R"] if holds.any() else float(sides.max() / 2)
+    holding = list(takewhile(_is_homogeneous, scales))
+    homogeneous = holding[-1]["R"] if holding else float(sides.max() / 2)
     scale = max(homogeneous, longest, *gaps.values())
     return {
         "density": float(fibers_of(network).lengths.sum() / sides.prod()),
@@ -64,6 +66,10 @@ def assumptions(network: Network) -> dict[str, Any]:
         "R0": scale,
         "H_min_in_theory": 4 * len(sides) * scale,
     }
+
+
+def _is_homogeneous(scale: dict[str, Any]) -> bool:
+    return scale["sigma"] is not None and scale["sigma"] <= _UNIFORM and scale["connected"] is not False
 
 
 def _scale(network: Network, points: Array, box: Array, counts: Array, margin: float) -> dict[str, Any]:
@@ -93,11 +99,15 @@ def _border_gaps(network: Network) -> dict[str, float]:
     from scipy.spatial import KDTree
 
     wide = np.flatnonzero(np.abs(network.frame.axes[network.frame.wide_axes]).max(axis=0) > 0.5)
-    gaps = {}
-    for axis in wide if len(wide) > 1 else ():
+    gaps: dict[str, float] = {}
+    if len(wide) < 2:
+        return gaps
+    for axis in wide:
         others = wide[wide != axis]
         steps = [np.linspace(low, high, 2000 if len(others) == 1 else 80) for low, high in network.bounds.T[others]]
         samples = np.stack(np.meshgrid(*steps), axis=-1).reshape(-1, len(others))
         for face in FACES[2 * axis : 2 * axis + 2]:
-            gaps[face] = float(KDTree(network.points[Face(face).nodes(network)][:, others]).query(samples)[0].max())
+            on_face = network.points[Face(face).nodes(network)]
+            distances, _ = KDTree(on_face[:, others]).query(samples)
+            gaps[face] = float(distances.max())
     return gaps

@@ -8,6 +8,8 @@ from fibermech._core.arrays import Array
 
 FLAT = 1e-6  # of the diagonal: single-precision coordinates leave this much noise across a tilted plane
 _THIN = 0.2  # a sheet is at most this thick, against its width
+_FAR_THINNER = 0.25  # of the aligned box's least side: only then is a tilted box worth its tilt
+_SQUARISH = 0.25  # width over length, above which the principal directions in a sheet are chance
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,9 +34,9 @@ class Frame:
         spanned = offsets[:, spans]
         axes = np.linalg.eigh(spanned.T @ spanned)[1].T[::-1] @ aligned.axes
         widths = np.ptp(axes @ offsets.T, axis=1)
-        if widths[-1] > 0.25 * aligned.extent.min():
+        if widths[-1] > _FAR_THINNER * aligned.extent.min():
             return aligned
-        if len(axes) == 3 and widths[1] > 0.25 * widths[0]:
+        if len(axes) == 3 and widths[1] > _SQUARISH * widths[0]:
             # A squarish sheet has no long direction of its own: follow x, y or z within its plane.
             first = np.cross(np.eye(3)[np.abs(axes[2]).argmin()], axes[2])
             first /= np.linalg.norm(first)

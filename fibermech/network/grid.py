@@ -56,7 +56,8 @@ class Grid:
         index = np.clip(scaled.astype(int), 0, np.array(self.shape) - 1)
         values = np.ones((len(points), 1))
         for t in np.clip(scaled - index, 0, 1).T:
-            values = (values[:, :, None] * np.column_stack([1 - t, t])[:, None, :]).reshape(len(points), -1)
+            along_axis = np.column_stack([1 - t, t])
+            values = (values[:, :, None] * along_axis[:, None, :]).reshape(len(points), -1)
         return np.ravel_multi_index(tuple(index.T), self.shape), values
 
     def gradients(self, points: Array) -> Array:

@@ -21,7 +21,10 @@ from .graph import BOND, HINGES, MIDDLE, SHIFT, Network, bond_mask, middles
 from .splitting import split
 
 _ON_FACE = 1e-6  # of the period
-_MATCH = 1e-4
+_MATCH = 1e-4  # of the period: what a file's rounding may leave between a node and its image
+_EXACT = 1e-9  # of the period: what double precision may leave
+_GRAZING = _ON_FACE * 1e-3  # of the period: an edge that passes a face by less is not cut there
+_STRAIGHT = 1e-8  # 1 + cos, under which two edges at a node are one straight bar
 _TYPED = 1e-3  # a period that is this close to the distance between two faces is that distance
 
 
@@ -32,11 +35,12 @@ def checked_period(network: Network, period: float | Sequence[float]) -> Array:
         raise InputError(
             f"the period is {given.tolist()}. Give the cell's side along each periodic axis, as [1.0, 1.0]."
         )
-    sides, axes = np.zeros(3), np.argsort(network.flat_axes, kind="stable")
+    sides = np.zeros(3)
+    axes = np.argsort(network.flat_axes, kind="stable")
     if len(given) == 2 and network.frame.dimension == 3 and network.frame.is_sheet:
         axes = np.argsort(np.abs(network.frame.normal) > 0.5, kind="stable")
     sides[np.arange(3) if len(given) == 3 else axes[: len(given)]] = given
-    return sides * ~network.flat_axes
+    return np.where(network.flat_axes, 0.0, sides)
 
 
 def periodic_cell(
@@ -48,29 +52,35 @@ def periodic_cell(
     with two hinges.
     """
     has_faces, period = _forms(network, period)
-    steps = _wraps(network, period * ~has_faces)
+    matched, wrapped = _by_form(period, has_faces)
+    steps = _wraps(network, wrapped)
     words = set(re.findall(r"\w+", formulas.casefold()))
     used = [name for name in network.edge_data if set(re.findall(r"\w+", name.casefold())) <= words]
     if words & set("xyz"):  # each edge keeps its place in the cell as it was saved
-        places, lower = middles(network) + steps * period / 2, _lower(network, period * ~has_faces)
-        wraps = (period > 0) & ~has_faces
+        places = middles(network) + steps * period / 2
+        lower = _lower(network, wrapped)
+        wraps = wrapped > 0
         places[:, wraps] = lower[wraps] + (places - lower)[:, wraps] % period[wraps]
-        network, is_bar = network.with_arrays(**{MIDDLE: places}), None
-    same = _images(network, period * has_faces)
-    group = components(len(network.points), same)
-    chosen = np.lexsort((network.points.sum(axis=1), group))[
-        np.searchsorted(np.sort(group), np.arange(group.max() + 1))
-    ]
+        network = network.with_arrays(**{MIDDLE: places})
+        is_bar = None
+
+    # Of a node's images, the lowest stands for all.
+    group = components(len(network.points), _images(network, matched))
+    lowest_first = np.lexsort((network.points.sum(axis=1), group))
+    group_starts = np.searchsorted(np.sort(group), np.arange(group.max() + 1))
+    chosen = lowest_first[group_starts]
     offsets = np.round((network.points - network.points[chosen][group]) / np.where(period > 0, period, np.inf))
     steps += offsets[network.edges[:, 1]] - offsets[network.edges[:, 0]]
     edges = group[network.edges]
 
     # A member that lies in a face is drawn on the opposite face too. Parallel members keep their own numbers.
     keys = np.column_stack([edges, steps])
-    is_back = (edges[:, 0] > edges[:, 1]) | ((edges[:, 0] == edges[:, 1]) & (steps @ [1e4, 1e2, 1] < 0))
+    is_loop = edges[:, 0] == edges[:, 1]
+    is_back = (edges[:, 0] > edges[:, 1]) | (is_loop & (steps @ [1e4, 1e2, 1] < 0))
     keys[is_back] = np.column_stack([edges[:, ::-1], -steps])[is_back]
     pair = np.sort(network.edges, axis=1) @ [len(network.points), 1]
-    order, number = np.argsort(pair, kind="stable"), np.empty(len(pair))
+    order = np.argsort(pair, kind="stable")
+    number = np.empty(len(pair))
     number[order] = np.arange(len(pair)) - np.searchsorted(pair[order], pair[order])
     _, first, twin = np.unique(np.column_stack([keys + 0.0, number]), axis=0, return_index=True, return_inverse=True)
     _refuse_unequal_twins(network, first[twin.ravel()], used)
@@ -83,13 +93,23 @@ def periodic_cell(
         {name: array[keep] for name, array in network.edge_data.items()} | {SHIFT: steps[keep] * period},
         network.source_ids[chosen],
     )
-    return cell if is_bar is None else _rejoined(cell, np.bincount(group) > 1, is_bar[keep], used), period
+    if is_bar is not None:
+        cell = _rejoined(cell, np.bincount(group) > 1, is_bar[keep], used)
+    return cell, period
+
+
+def _by_form(period: Array, has_faces: Array) -> tuple[Array, Array]:
+    """The period along the axes with matching nodes, and along those where edges wrap. Each is zero on the others."""
+    return np.where(has_faces, period, 0.0), np.where(has_faces, 0.0, period)
 
 
 def _refuse_unequal_twins(network: Network, twins: Array, names: list[str]) -> None:
     for name in names:
         array = network.edge_data[name]
-        if array.ndim == 1 and name.casefold() != HINGES and (is_other := ~_is_same(array, array[twins])).any():
+        if array.ndim != 1 or name.casefold() == HINGES:
+            continue
+        is_other = ~_is_same(array, array[twins])
+        if is_other.any():
             raise InputError(
                 f"the member from {_named(network, network.edges[is_other.argmax()])} lies in a face, and its "
                 f'"{name}" differs from that of its twin on the opposite face. They are one member: give both the same.'
@@ -108,43 +128,49 @@ def _lower(network: Network, wrapped: Array) -> Array:
 def as_specimen(network: Network, period: Array, bonds: str | None = BOND) -> Network:
     """A network in either form, with no edge across its cell."""
     has_faces, period = _forms(network, period)
-    _images(network, period * has_faces)
-    if not (wrapped := period * ~has_faces).any():
+    matched, wrapped = _by_form(period, has_faces)
+    _images(network, matched)  # refuses faces that do not match
+    if not wrapped.any():
         return network
-    lower = _lower(network, wrapped)
-    return cut_at_faces(network.with_arrays(**{SHIFT: _wraps(network, wrapped) * wrapped}), lower, wrapped, bonds)
+    cell = network.with_arrays(**{SHIFT: _wraps(network, wrapped) * wrapped})
+    return cut_at_faces(cell, _lower(network, wrapped), wrapped, bonds)
 
 
 def cut_at_faces(cell: Network, lower: Array, period: Array, bonds: str | None = BOND) -> Network:
     """Cut the edges where they leave the box from `lower`, and move every piece into it."""
-    count, sides = len(cell.points), np.where(period > 0, period, np.inf)
+    count = len(cell.points)
+    sides = np.where(period > 0, period, np.inf)
     shifts = cell.edge_data.get(SHIFT, np.zeros((len(cell.edges), 3)))
     leaves = np.flatnonzero(shifts.any(axis=1))
-    nodes, edges = np.append(np.arange(count), cell.edges[leaves, 1]), cell.edges.copy()
+    nodes = np.append(np.arange(count), cell.edges[leaves, 1])
+    edges = cell.edges.copy()
     edges[leaves, 1] = count + np.arange(len(leaves))
     arrays = {name: array for name, array in cell.edge_data.items() if name != SHIFT}
     points = cell.points[nodes] + np.pad(shifts[leaves], ((count, 0), (0, 0)))
-    whole = Network(
-        points, edges, {name: a[nodes] for name, a in cell.point_data.items()}, arrays, cell.source_ids[nodes]
-    )
+    point_data = {name: array[nodes] for name, array in cell.point_data.items()}
+    whole = Network(points, edges, point_data, arrays, cell.source_ids[nodes])
 
     ends = (whole.points[whole.edges] - lower) / sides
-    first, last = np.floor(ends.min(axis=1) + _ON_FACE * 1e-3) + 1, np.ceil(ends.max(axis=1) - _ON_FACE * 1e-3) - 1
+    first = np.floor(ends.min(axis=1) + _GRAZING) + 1
+    last = np.ceil(ends.max(axis=1) - _GRAZING) - 1
     counts = np.maximum(last - first + 1, 0).astype(int)
-    if (is_lost := bond_mask(whole, bonds) & counts.any(axis=1)).any():
+    is_lost = bond_mask(whole, bonds) & counts.any(axis=1)
+    if is_lost.any():
         log.info("%s that cross the cell's faces are left out of the specimen", counted(int(is_lost.sum()), "bond"))
         return cut_at_faces(cell.with_edges(~is_lost), lower, period, bonds)
     edge, axis = np.divmod(np.repeat(np.arange(counts.size), counts.ravel()), 3)
     faces = ranges(first.astype(int).ravel(), counts.ravel())
-    pieces, _, slivers = split(whole, edge, (faces - ends[edge, 0, axis]) / (ends[edge, 1, axis] - ends[edge, 0, axis]))
+    along = (faces - ends[edge, 0, axis]) / (ends[edge, 1, axis] - ends[edge, 0, axis])
+    pieces, _, slivers = split(whole, edge, along)
     own = np.append(nodes, np.arange(len(nodes), len(pieces.points)))  # the node that each is an image of
     pieces = merge(replace(pieces, point_data={**pieces.point_data, SHIFT: own[:, None]}), slivers)
     pieces = pieces.with_edges(pieces.edges[:, 0] != pieces.edges[:, 1])
 
-    boxes = np.floor((pieces.points[pieces.edges].mean(axis=1) - lower) / sides + _ON_FACE * 1e-3)
+    boxes = np.floor((pieces.points[pieces.edges].mean(axis=1) - lower) / sides + _GRAZING)
     inside = (pieces.points[pieces.edges] - (boxes * period)[:, None] - lower).reshape(-1, 3)
-    is_high = (period > 0) & (inside > period * (1 - 1e-9))
-    inside = np.where(is_high, period, np.where((period > 0) & (inside < 1e-9 * period), 0, inside))
+    is_low = (period > 0) & (inside < _EXACT * period)
+    is_high = (period > 0) & (inside > period * (1 - _EXACT))
+    inside = np.where(is_high, period, np.where(is_low, 0, inside))
     keys = pieces.point_data[SHIFT][pieces.edges.ravel(), 0] * 8 + is_high @ [1, 2, 4]
     _, chosen, numbers = np.unique(keys, return_index=True, return_inverse=True)
     kept = pieces.edges.ravel()[chosen]
@@ -154,13 +180,13 @@ def cut_at_faces(cell: Network, lower: Array, period: Array, bonds: str | None =
 
 def spanning(cell: Network, period: Array) -> Network:
     """The pieces that go all the way round the cell. The others carry nothing."""
-    count, is_kept = len(cell.points), np.zeros(len(cell.points), bool)
+    count = len(cell.points)
+    is_kept = np.zeros(count, bool)
     for axis in np.flatnonzero(period):
         # In two cells side by side, such a piece is joined to its own copy.
         is_odd = np.round(cell.edge_data[SHIFT][:, axis] / period[axis]).astype(int) % 2
-        doubled = np.vstack(
-            [cell.edges + count * np.column_stack([0 * is_odd + side, is_odd ^ side]) for side in (0, 1)]
-        )
+        copies = [np.column_stack([np.full_like(is_odd, side), is_odd ^ side]) for side in (0, 1)]
+        doubled = np.vstack([cell.edges + count * copy for copy in copies])
         is_kept |= np.equal(*components(2 * count, doubled).reshape(2, -1))
     if not is_kept.any():
         raise InputError(
@@ -171,11 +197,10 @@ def spanning(cell: Network, period: Array) -> Network:
 
 def looks_periodic(network: Network) -> bool:
     """Whether all opposite faces have matching nodes."""
+    frame = network.frame
+    is_wide = np.isin(np.arange(3), np.abs(frame.axes[frame.wide_axes]).argmax(axis=1))
     try:
-        _images(
-            network,
-            network.size * np.isin(np.arange(3), np.abs(network.frame.axes[network.frame.wide_axes]).argmax(axis=1)),
-        )
+        _images(network, np.where(is_wide, network.size, 0.0))
     except InputError:
         return False
     return True
@@ -187,12 +212,16 @@ def _forms(network: Network, period: Array) -> tuple[Array, Array]:
     is_close = np.abs(size - period) <= _TYPED * period
     # The nodes of a dense network whose edges wrap come close to both faces too.
     wraps = (np.abs(network.vectors) > period / 2).any(axis=0) & (size < period * (1 - _ON_FACE))
+
+    def places_on_face(axis: int, side: int) -> Array:
+        points = network.points[_on_face(network, axis, side)]
+        return np.sort(np.delete(points, axis, 1), axis=0)
+
     for axis in np.flatnonzero(is_close & wraps).tolist():
-        low, high = (
-            np.sort(np.delete(network.points[_on_face(network, axis, side)], axis, 1), axis=0) for side in (0, 1)
-        )
+        low, high = places_on_face(axis, 0), places_on_face(axis, 1)
         is_close[axis] = low.shape == high.shape and np.allclose(low, high, rtol=0, atol=_MATCH * period[axis])
-    return (period > 0) & (is_close | (size > period)), np.where(is_close & (period > 0), size, period)
+    has_faces = (period > 0) & (is_close | (size > period))
+    return has_faces, np.where(is_close & (period > 0), size, period)
 
 
 def _on_face(network: Network, axis: int, side: int, share: Array | float = _ON_FACE) -> Array:
@@ -202,7 +231,8 @@ def _on_face(network: Network, axis: int, side: int, share: Array | float = _ON_
 def _wraps(network: Network, period: Array) -> Array:
     """By edge and axis, the cells that it moves on by, if it goes the shortest way."""
     shares = network.vectors / np.where(period > 0, period, np.inf)
-    if (is_half := np.abs(np.abs(shares) - 0.5) < _ON_FACE).any():
+    is_half = np.abs(np.abs(shares) - 0.5) < _ON_FACE
+    if is_half.any():
         edge = is_half.any(axis=1).argmax()
         raise InputError(
             f"the edge from {_named(network, network.edges[edge])} spans half the period, and may go either way round "
@@ -222,12 +252,12 @@ def _images(network: Network, period: Array) -> Array:
         return np.zeros((0, 2), int)
     # A node that only comes close to a face is one whose members do not end there.
     is_end = np.bincount(network.edges.ravel(), minlength=len(network.points)) == 1
-    is_on_face = np.array(
-        [[_on_face(network, axis, side, np.where(is_end, _ON_FACE, 1e-10)) for side in (0, 1)] for axis in range(3)]
-    ).any(axis=1)
-    for share in (1e-9, _MATCH):
+    slack = np.where(is_end, _ON_FACE, 1e-10)
+    is_on_face = np.array([_on_face(network, axis, 0, slack) | _on_face(network, axis, 1, slack) for axis in range(3)])
+    for share in (_EXACT, _MATCH):
         same = _pairs(network, period, share * period.max())
-        is_alone = is_on_face & (period > 0)[:, None] & (np.bincount(same.ravel(), minlength=len(is_end)) == 0)
+        has_image = np.bincount(same.ravel(), minlength=len(is_end)) > 0
+        is_alone = is_on_face & (period > 0)[:, None] & ~has_image
         if not is_alone.any():
             return same
     axis = is_alone.any(axis=1).argmax()
@@ -245,8 +275,10 @@ def _pairs(network: Network, period: Array, reach: float) -> Array:
     points = network.points
     is_outer = (points <= network.bounds[1] - period + reach) | (points >= network.bounds[0] + period - reach)
     outer = np.flatnonzero((is_outer & (period > 0)).any(axis=1))
-    tree, pairs = KDTree(points[outer]), []
-    for step in {tuple(step * period) for step in np.array(list(product((-1, 0, 1), repeat=3)))} - {(0, 0, 0)}:
+    tree = KDTree(points[outer])
+    steps = {tuple(step * period) for step in np.array(list(product((-1, 0, 1), repeat=3)))} - {(0, 0, 0)}
+    pairs = []
+    for step in steps:
         on, back = (tree.query(points[outer] + way * np.array(step), distance_upper_bound=reach)[1] for way in (1, -1))
         # Each must be the other's nearest: a node just inside a face is no image of its neighbour's partner.
         is_pair = np.append(back, -1)[on] == np.arange(len(outer))
@@ -261,15 +293,14 @@ def _named(network: Network, nodes: Array, between: str = " to ") -> str:
 def _rejoined(cell: Network, is_on_face: Array, is_bar: Array, names: list[str]) -> Network:
     """Make one edge again of a straight bar that a face has cut: a pin in its middle would be a mechanism."""
     while True:
-        at, outward = cell.edges.ravel(), np.stack([cell.tangents, -cell.tangents], axis=1).reshape(-1, 3)
-        meeting = np.flatnonzero((is_on_face & (np.bincount(at, minlength=len(is_on_face)) == 2))[at])
+        at = cell.edges.ravel()
+        outward = np.stack([cell.tangents, -cell.tangents], axis=1).reshape(-1, 3)
+        has_two_edges = np.bincount(at, minlength=len(is_on_face)) == 2
+        meeting = np.flatnonzero((is_on_face & has_two_edges)[at])
         ends = meeting[np.argsort(at[meeting], kind="stable")].reshape(-1, 2)
         edges = ends // 2
-        is_cut = (
-            (dot(outward[ends[:, 0]], outward[ends[:, 1]]) < 1e-8 - 1)
-            & (edges[:, 0] != edges[:, 1])
-            & is_bar[edges].all(axis=1)
-        )
+        is_straight = dot(outward[ends[:, 0]], outward[ends[:, 1]]) < _STRAIGHT - 1
+        is_cut = is_straight & (edges[:, 0] != edges[:, 1]) & is_bar[edges].all(axis=1)
         for array in (cell.edge_data[name] for name in names if cell.edge_data[name].ndim == 1):
             is_cut &= _is_same(array[edges[:, 0]], array[edges[:, 1]])
         ends, edges = ends[is_cut], edges[is_cut]
@@ -279,12 +310,15 @@ def _rejoined(cell: Network, is_on_face: Array, is_bar: Array, names: list[str])
         ends = ends[(first[edges] == np.arange(len(ends))[:, None]).all(axis=1)]
         if not len(ends):
             return cell.with_edges(np.ones(len(cell.edges), bool))
-        (kept, gone), far = (ends // 2).T, ends ^ 1
-        pairs, arrays = cell.edges.copy(), {name: array.copy() for name, array in cell.edge_data.items()}
-        pairs[kept] = at[far]
-        arrays[SHIFT][kept] = (cell.edge_data[SHIFT][ends // 2] * (1 - 2 * (ends % 2))[..., None] * [[-1], [1]]).sum(
-            axis=1
-        )
+
+        kept, gone = (ends // 2).T
+        far_ends = ends ^ 1
+        pairs = cell.edges.copy()
+        pairs[kept] = at[far_ends]
+        signs = np.where(ends % 2 == 0, 1, -1)
+        outward_shifts = cell.edge_data[SHIFT][ends // 2] * signs[..., None]
+        arrays = {name: array.copy() for name, array in cell.edge_data.items()}
+        arrays[SHIFT][kept] = (outward_shifts * [[-1], [1]]).sum(axis=1)
         stays = ~np.isin(np.arange(len(pairs)), gone)
         cell = replace(cell, edges=pairs[stays], edge_data={name: array[stays] for name, array in arrays.items()})
         is_bar = is_bar[stays]

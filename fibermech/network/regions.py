@@ -12,7 +12,11 @@ from fibermech.errors import InputError, spelled, unknown
 from .graph import Network
 
 FACES = ("xmin", "xmax", "ymin", "ymax", "zmin", "zmax")
-_HELD = 0.85
+_HELD = 0.85  # of the cross-section: a grip that holds this much is sound
+_HELD_BY_CHANCE = 0.7  # the least that random scatter excuses
+_HELD_OF_A_LATTICE = 0.6  # the least that staggered rows excuse
+_HELD_WHOLLY = 0.97  # what the advised depth holds
+_DEVIATIONS = 2.2  # of a random count of edges: the scatter that is put down to chance
 _BEHIND = np.linspace(0.05, 0.3, 12)  # of the length: where the cross-section behind a grip is measured
 _SLACK = 1e-7  # of the diagonal: a node this far outside a region is on its border
 
@@ -88,28 +92,37 @@ def loose_grip(network: Network, face: Face) -> tuple[float, float] | None:
 
     A cross-section is the sum of the cosines of the edges that pass through a plane.
     """
-    found, slack = [], _SLACK * network.diagonal
-    for axis, side in (divmod(FACES.index(name), 2) for name in face._names(network)):  # noqa: SLF001
+    found = []
+    slack = _SLACK * network.diagonal
+    for name in face._names(network):  # noqa: SLF001
+        axis, side = divmod(FACES.index(name), 2)
+        length = network.size[axis]
         ends = np.abs(network.points[:, axis] - network.bounds[side, axis])[network.edges]
-        near, far, length = ends.min(axis=1), ends.max(axis=1), network.size[axis]
+        near, far = ends.min(axis=1), ends.max(axis=1)
         is_near = near < face.depth + _BEHIND[-1] * length
         cosines = np.abs(network.tangents[is_near, axis])
         depths = np.append(near[is_near], far[is_near])
         order = np.argsort(depths)
-        depths, sections = depths[order], np.cumsum(np.append(cosines, -cosines)[order])
-        held, *behind = sections[
-            np.searchsorted(depths, face.depth + slack + length * np.append(0, _BEHIND), "right") - 1
-        ]
+        depths = depths[order]
+        sections = np.cumsum(np.append(cosines, -cosines)[order])
+        planes = face.depth + slack + length * np.append(0, _BEHIND)
+        held, *behind = sections[np.searchsorted(depths, planes, "right") - 1]
+
         # Random scatter is no flaw of the grip, and nor is a specimen that widens slowly.
         whole = float(np.median(behind))
-        if held >= min(_HELD * whole, max(whole - 2.2 * np.sqrt(whole), 0.7 * whole)):
+        by_chance = max(whole - _DEVIATIONS * np.sqrt(whole), _HELD_BY_CHANCE * whole)
+        if held >= min(_HELD * whole, by_chance):
             continue
-        is_enough = (depths > face.depth) & (sections >= 0.97 * whole - 1e-9) & (np.diff(depths, append=np.inf) > slack)
+
+        ends_a_row = np.diff(depths, append=np.inf) > slack
+        is_enough = (depths > face.depth) & (sections >= _HELD_WHOLLY * whole - 1e-9) & ends_a_row
         depth = float(depths[is_enough.argmax()])
         is_lattice = not ((depths > face.depth + slack) & (depths < depth - slack)).any()  # with staggered rows
-        if is_enough.any() and not (is_lattice and held > 0.6 * whole):
+        if is_enough.any() and not (is_lattice and held > _HELD_OF_A_LATTICE * whole):
             found.append((held / whole, depth))
-    return (min(share for share, _ in found), max(depth for _, depth in found)) if found else None
+    if not found:
+        return None
+    return min(share for share, _ in found), max(depth for _, depth in found)
 
 
 @dataclass(frozen=True)

@@ -15,10 +15,12 @@ def with_joints_named(network: Network, bonds: str, hinges: str, work: Callable[
     """Do work that knows bonds and hinges by their usual arrays, on a network that has other names for them."""
     swaps: dict[str, str] = {}
     for usual, given in ((BOND, bonds), (HINGES, hinges)):
-        if given != usual and (name := spelled(given, network.edge_data)) != usual:
-            if name not in network.edge_data:
-                raise unknown("edge array", given, network.edge_data)
-            swaps |= {name: usual, usual: name}
+        name = spelled(given, network.edge_data)
+        if usual in (given, name):
+            continue
+        if name not in network.edge_data:
+            raise unknown("edge array", given, network.edge_data)
+        swaps |= {name: usual, usual: name}
 
     def swapped(some: Network) -> Network:
         return replace(some, edge_data={swaps.get(name, name): array for name, array in some.edge_data.items()})
@@ -31,9 +33,9 @@ def split(network: Network, cut_edge: Array, along: Array) -> tuple[Network, Arr
 
     Gives the network, the new nodes, and the pairs of nodes that no length parts, which the caller should merge.
     """
-    count, old = len(network.edges), len(network.points)
+    count = len(network.edges)
     ends = network.edges[cut_edge]
-    cut_nodes = old + np.arange(len(along))
+    cut_nodes = len(network.points) + np.arange(len(along))
 
     def between(array: Array) -> Array:
         """A field is interpolated. A set or a label passes to a cut only if both ends have it."""
@@ -51,11 +53,13 @@ def split(network: Network, cut_edge: Array, along: Array) -> tuple[Network, Arr
     edge, place = edge[order], place[order]
     nodes = np.concatenate([network.edges[:, 0], cut_nodes, network.edges[:, 1]])[order]
     inside = edge[1:] == edge[:-1]
-    pieces, parent = np.column_stack([nodes[:-1], nodes[1:]])[inside], edge[1:][inside]
+    pieces = np.column_stack([nodes[:-1], nodes[1:]])[inside]
+    parent = edge[1:][inside]
     slivers = np.diff(place)[inside] * network.lengths[parent] <= COINCIDENT * network.diagonal
     slivers &= ~bond_mask(network)[parent]
     arrays = {name: array[parent] for name, array in network.edge_data.items()}
-    ends_kept = (place[:-1][inside] == 0) + 2 * (place[1:][inside] == 1)
+    has_start, has_end = place[:-1][inside] == 0, place[1:][inside] == 1
+    ends_kept = np.where(has_start, 1, 0) | np.where(has_end, 2, 0)  # the bits of a release
     for name in (name for name in arrays if name.casefold() in (HINGES, "released") and arrays[name].ndim == 1):
         # A release stays at the end that had it.
         arrays[name] = (np.nan_to_num(arrays[name]).astype(int) & ends_kept).astype(arrays[name].dtype)

@@ -37,4 +37,6 @@ def generated(kind: str, arguments: Mapping[str, Any], spelled: Callable[[str], 
 
 def period_of(kind: str, network: Network) -> list[float]:
     """Of a network that was generated as periodic."""
-    return list(network.size[: 2 if kind.lower() == "paper" or network.flat_axes[2] else 3].tolist())
+    is_sheet = kind.lower() == "paper" or network.flat_axes[2]
+    sides = network.size[:2] if is_sheet else network.size
+    return list(sides.tolist())

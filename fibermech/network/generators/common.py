@@ -12,6 +12,10 @@ from fibermech.network.cleaning import close_pairs, merge
 from fibermech.network.graph import COINCIDENT, Network
 from fibermech.network.periodic import cut_at_faces
 
+_ON_BORDER = 1e-12  # of a side: what rounding leaves of a point that was cut there
+_CUT_OFF = 4  # standard deviations of a logarithm: it bounds the longest fiber, and so the margin
+_BYTES_A_FIBER = 200
+
 
 def checked_size(size: float | Sequence[float], dimension: int) -> Array:
     sides = np.atleast_1d(np.asarray(size, float))
@@ -36,7 +40,8 @@ def clipped(starts: Array, ends: Array, sides: Array) -> Network:
     inside = leave - enter > COINCIDENT
     along = np.column_stack([enter, leave])[inside]
     points = (starts[inside, None] + along[..., None] * vectors[inside, None]).reshape(-1, len(sides))
-    points = np.where(points < 1e-12 * sides, 0, np.where(points > (1 - 1e-12) * sides, sides, points))
+    is_low, is_high = points < _ON_BORDER * sides, points > (1 - _ON_BORDER) * sides
+    points = np.where(is_low, 0, np.where(is_high, sides, points))
     return Network(points, np.arange(len(points)).reshape(-1, 2))
 
 
@@ -47,8 +52,11 @@ def wrapped(network: Network, sides: Array) -> Network:
 
 def merged_inside(network: Network, distance: float, sides: Array, periodic: bool) -> Network:
     """Merge close nodes. One on the border stays there; and in a periodic cell, where it has a partner, stays put."""
-    pairs, is_border = close_pairs(network.points, distance), on_border(network, sides)
-    return merge(network, pairs[~is_border[pairs].any(axis=1)] if periodic else pairs, is_border.astype(int))
+    pairs = close_pairs(network.points, distance)
+    is_border = on_border(network, sides)
+    if periodic:
+        pairs = pairs[~is_border[pairs].any(axis=1)]
+    return merge(network, pairs, is_border.astype(int))
 
 
 def renumbered(network: Network) -> Network:
@@ -64,7 +72,7 @@ def generator(seed: int) -> np.random.Generator:
 def log_normal(rng: np.random.Generator, spread: float, count: int) -> Array:
     """Samples with mean 1, cut off at four standard deviations of their logarithm."""
     sigma = math.sqrt(math.log1p(spread**2))
-    return np.exp(sigma * np.clip(rng.standard_normal(count), -4, 4) - sigma**2 / 2)
+    return np.exp(sigma * np.clip(rng.standard_normal(count), -_CUT_OFF, _CUT_OFF) - sigma**2 / 2)
 
 
 def on_border(network: Network, sides: Array) -> Array:
@@ -85,10 +93,12 @@ def throw_fibers(
 
     For a `periodic` sheet they are thrown on the rectangle itself, and left whole.
     """
-    margin = length * math.exp(4 * math.sqrt(math.log1p(spread**2))) / 2 * (not periodic)
+    longest = length * math.exp(_CUT_OFF * math.sqrt(math.log1p(spread**2)))
+    margin = 0.0 if periodic else longest / 2
     mean = density * (sides + 2 * margin).prod() / length
-    count = int(1.2 * mean * (1 + 8 * (1 + spread) / math.sqrt(density * sides.prod() / min(length, *sides))))
-    require_memory(200 * count, f"throwing {count:.2g} fibers", "Use shorter fibers, or less spread.")
+    fibers_inside = density * sides.prod() / min(length, *sides)
+    count = int(1.2 * mean * (1 + 8 * (1 + spread) / math.sqrt(fibers_inside)))  # enough, whatever is drawn
+    require_memory(_BYTES_A_FIBER * count, f"throwing {count:.2g} fibers", "Use shorter fibers, or less spread.")
     middles = rng.random((count, 2)) * (sides + 2 * margin) - margin
     # Stretching isotropic directions along x gives the elliptical distribution used for paper.
     angles = rng.random(count) * math.pi

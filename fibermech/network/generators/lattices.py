@@ -69,21 +69,23 @@ def _periodic(kind: str, spacing: float, sides: Array) -> Network:
     turns, reached = np.divmod(cells[:, None] + around[step] - 1, counts)
     firsts = np.arange(len(cells))[:, None] * len(basis) + start
     seconds = np.ravel_multi_index(tuple(np.moveaxis(reached, 2, 0)), counts) * len(basis) + end
-    period, points = counts * pitch * spacing, (cells[:, None] * pitch + basis).reshape(-1, len(sides)) * spacing
+    period = counts * pitch * spacing
+    points = (cells[:, None] * pitch + basis).reshape(-1, len(sides)) * spacing
+    edges = np.column_stack([firsts.ravel(), seconds.ravel()])
     shifts = np.pad((turns * period).reshape(-1, len(sides)), ((0, 0), (0, 3 - len(sides))))
-    return renumbered(
-        wrapped(Network(points, np.column_stack([firsts.ravel(), seconds.ravel()]), {}, {SHIFT: shifts}), period)
-    )
+    cell = Network(points, edges, {}, {SHIFT: shifts})
+    return renumbered(wrapped(cell, period))
 
 
 def _honeycomb(counts: Array, spacing: float) -> Network:
     """Cut from a larger one, whose nodes are some of a grid's."""
     grid = np.indices((counts[0] + 2, 3 * counts[1] + 5)).reshape(2, -1).T
-    points = grid[np.isin((grid[:, 1] + 3 * grid[:, 0]) % 6, (0, 4))] * [_HEIGHT, 0.5] - [_HEIGHT / 2, 1]
+    is_node = np.isin((grid[:, 1] + 3 * grid[:, 0]) % 6, (0, 4))
+    points = grid[is_node] * [_HEIGHT, 0.5] - [_HEIGHT / 2, 1]
     ends = points[_members(points)] * spacing
-    return renumbered(
-        clean(clipped(ends[:, 0], ends[:, 1], counts * _PITCHES["honeycomb"] * spacing))[0].largest_piece()
-    )
+    sides = counts * _PITCHES["honeycomb"] * spacing
+    welded, _ = clean(clipped(ends[:, 0], ends[:, 1], sides))
+    return renumbered(welded.largest_piece())
 
 
 def _members(points: Array) -> Array:

@@ -23,6 +23,7 @@ _USUAL_SHEET_DENSITY = 800.0
 _CLOSEST = 0.005  # of the bonds' spacing along a fiber: closer ones would leave an edge that ruins the conditioning
 _BYTES_A_BOND = 1500
 _PAIRS_AT_ONCE = 1 << 20
+_LEAST_SHARE = 1e-3  # of the last fiber: a shorter stub of it is left out
 
 
 @dataclass(frozen=True)
@@ -63,7 +64,7 @@ class _Ply:
             "fiber_density",
             "youngs_modulus",
         )
-        check_positive(**{name: value for name in sizes if (value := getattr(self, name)) is not None})
+        check_positive(**{name: getattr(self, name) for name in sizes if getattr(self, name) is not None})
         if not (-1 < self.alignment < 1 and 0 <= self.length_spread <= 2):
             raise InputError("the alignment must lie between -1 and 1, and the length's spread from 0 to 2.")
         if not (0 <= self.width_spread <= 1 and 0 <= self.height_spread <= 1):
@@ -73,7 +74,8 @@ class _Ply:
                 f"fibers {self.fiber_width:g} wide and {self.fiber_height:g} high are not slender at a length of "
                 f"{self.fiber_length:g}. Give all three in mm: 30 µm is 0.03."
             )
-        if (density := self.grammage / self.depth) > self.fiber_density * (1 + 1e-9):
+        density = self.grammage / self.depth
+        if density > self.fiber_density * (1 + 1e-9):
             raise InputError(
                 f"{self.grammage:g} g/m² in a thickness of {self.depth:g} mm is {density:.4g} kg/m³, which is denser "
                 f"than the fibers' {self.fiber_density:g} kg/m³. Make the sheet thicker, or check the units."
@@ -128,23 +130,35 @@ def paper(
     """
     sides = checked_size(size, 2)
     whole = _Ply(
-        *(grammage, thickness, fiber_length, fiber_width, fiber_height, fiber_density, alignment),
-        *(length_spread, width_spread, height_spread, youngs_modulus),
+        grammage=grammage,
+        thickness=thickness,
+        fiber_length=fiber_length,
+        fiber_width=fiber_width,
+        fiber_height=fiber_height,
+        fiber_density=fiber_density,
+        alignment=alignment,
+        length_spread=length_spread,
+        width_spread=width_spread,
+        height_spread=height_spread,
+        youngs_modulus=youngs_modulus,
     )
     stack = _stack(whole, plies)
     bonds = sum(ply.bond_density for ply in stack) * sides.prod()
-    require_memory(
-        bonds * _BYTES_A_BOND, f"a sheet of {bonds:.2g} bonds", "Lower the size, or check that all is in mm."
-    )
+    remedy = "Lower the size, or check that all is in mm."
+    require_memory(bonds * _BYTES_A_BOND, f"a sheet of {bonds:.2g} bonds", remedy)
 
     rng = generator(seed)
     floors = np.cumsum([0, *(ply.depth for ply in stack)])
     layers = [_fibers(rng, ply, sides, floors[number], number, periodic) for number, ply in enumerate(stack)]
     points = np.vstack([layer.points for layer in layers])
     arrays = {name: np.concatenate([layer.edge_data[name] for layer in layers]) for name in layers[0].edge_data}
-    fibers = Network(points, np.arange(len(points)).reshape(-1, 2), {}, {"fiber": np.arange(len(points) // 2)} | arrays)
-    fibers = wrapped(fibers, sides) if periodic else fibers
-    sheet = link_at(fibers, *_apart(fibers, *_touching_crossings(fibers)))
+    edges = np.arange(len(points)).reshape(-1, 2)
+    fibers = Network(points, edges, {}, {"fiber": np.arange(len(edges))} | arrays)
+    if periodic:
+        fibers = wrapped(fibers, sides)
+    pairs, positions = _touching_crossings(fibers)
+    pairs, positions = _apart(fibers, pairs, positions)
+    sheet = link_at(fibers, pairs, positions)
     if (sheet.largest_piece().size[:2] < sides * (1 - COINCIDENT)).any():
         raise InputError(
             "the fibers do not bond into a sheet that reaches all four sides. "
@@ -163,7 +177,8 @@ def describe_paper(network: Network) -> dict[str, Any]:
     at_border = on_border(corner, network.size[:2])
     is_free = free_ends(network, at_border) & ~is_loose
     # The border cuts fibers into pieces. Whole fibers are counted by their own ends, two to each.
-    ends = ((np.bincount(network.edges[~is_bond].ravel(), minlength=len(at_border)) == 1) & ~at_border).sum()
+    degrees = np.bincount(network.edges[~is_bond].ravel(), minlength=len(at_border))
+    ends = ((degrees == 1) & ~at_border).sum()
     count = len(np.unique(network.edge_array("fiber")[~is_bond]))
     return {
         "grammage": float(masses.sum() / network.size[:2].prod()),
@@ -182,7 +197,8 @@ def _stack(whole: _Ply, plies: Sequence[Mapping[str, float]]) -> list[_Ply]:
         return [whole]
     shares: dict[str, Any] = {}
     for name in ("grammage", "thickness"):
-        total, given = getattr(whole, name), [ply[name] for ply in plies if name in ply]
+        total = getattr(whole, name)
+        given = [ply[name] for ply in plies if name in ply]
         if total is not None and len(given) < len(plies):
             shares[name] = (total - sum(given)) / (len(plies) - len(given))
             if not shares[name] > 0:
@@ -191,7 +207,8 @@ def _stack(whole: _Ply, plies: Sequence[Mapping[str, float]]) -> list[_Ply]:
                 )
         elif name == "thickness" and total is not None and not math.isclose(sum(given), total):
             raise InputError(f"the plies are {sum(given):g} thick in all, and the sheet {total:g}. Leave one out.")
-    stack, known = [], [item.name for item in fields(_Ply)]
+    known = [item.name for item in fields(_Ply)]
+    stack = []
     for number, ply in enumerate(plies, start=1):
         with located(f"ply {number}"):
             for key in set(ply) - set(known):
@@ -206,15 +223,14 @@ def _stack(whole: _Ply, plies: Sequence[Mapping[str, float]]) -> list[_Ply]:
 def _fibers(rng: np.random.Generator, ply: _Ply, sides: Array, floor: float, number: int, periodic: bool) -> Network:
     """A ply's fibers, an edge each. The last is shortened so that the grammage is met."""
     # Enough for the grammage, however thin the fibers that are drawn.
-    enough = (
-        ply.length_density * (1.1 + 3 * (ply.width_spread + ply.height_spread)) + 2 * ply.fiber_length / sides.prod()
-    )
+    surplus = 1.1 + 3 * (ply.width_spread + ply.height_spread)
+    enough = ply.length_density * surplus + 2 * ply.fiber_length / sides.prod()
     thrown = throw_fibers(rng, enough, ply.fiber_length, sides, ply.alignment, ply.length_spread, periodic)
     width = ply.fiber_width * log_normal(rng, ply.width_spread, len(thrown.edges))
     height = ply.fiber_height * log_normal(rng, ply.height_spread, len(thrown.edges))
     masses = ply.fiber_density * width * height * thrown.lengths
     wanted = np.clip((ply.grammage * sides.prod() - np.cumsum(masses) + masses) / masses, 0, 1)
-    count = max(1, int((wanted > 1e-3).sum()))
+    count = max(1, int((wanted > _LEAST_SHARE).sum()))
     ends = thrown.points[thrown.edges[:count]]
     ends[-1, 1] = ends[-1, 0] + wanted[count - 1] * thrown.vectors[count - 1]
     # One fiber in each of as many levels: uniform heights, with less scatter than independent ones have.
@@ -228,19 +244,24 @@ def _fibers(rng: np.random.Generator, ply: _Ply, sides: Array, floor: float, num
 
 def _touching_crossings(fibers: Network) -> tuple[Array, Array]:
     """The pairs of fibers that cross, seen from above, and touch there; and how far along each that is."""
-    heights, starts, vectors = fibers.edge_data["height"], fibers.points[fibers.edges[:, 0]], fibers.vectors
+    heights = fibers.edge_data["height"]
+    starts = fibers.points[fibers.edges[:, 0]]
+    vectors = fibers.vectors
     # Pieces of about this length have a few dozen neighbours each.
     thin = min(1.0, 2 * heights.max() / (fibers.size[2] or 1))
     piece = min(5 * fibers.size[:2].prod() / fibers.lengths.sum() / thin, fibers.lengths.mean())
     counts = np.ceil(fibers.lengths / piece).astype(int)
-    owner, index = np.repeat(np.arange(len(counts)), counts), ranges(np.zeros_like(counts), counts)
+    owner = np.repeat(np.arange(len(counts)), counts)
+    index = ranges(np.zeros_like(counts), counts)
     middles = starts[owner] + ((index + 0.5) / counts[owner])[:, None] * vectors[owner]
     nearby = close_pairs(middles * [1, 1, piece / heights.max()], math.sqrt(2) * piece)
     found = []
     for chunk in np.array_split(nearby, 1 + len(nearby) // _PAIRS_AT_ONCE):
         a, b = owner[chunk.T]
-        chunk = chunk[(a != b) & (np.abs(starts[a, 2] - starts[b, 2]) <= (heights[a] + heights[b]) / 2)]
-        a, b = pair = owner[chunk.T]
+        is_level = np.abs(starts[a, 2] - starts[b, 2]) <= (heights[a] + heights[b]) / 2
+        chunk = chunk[(a != b) & is_level]
+        pair = owner[chunk.T]
+        a, b = pair
         with np.errstate(divide="ignore", invalid="ignore"):
             along = _turn(starts[b] - starts[a], vectors[pair[::-1]]) / _turn(vectors[a], vectors[b])
             hit = (np.floor(along * counts[pair]) == index[chunk.T]).all(axis=0)
@@ -256,8 +277,10 @@ def _turn(a: Array, b: Array) -> Array:
 
 def _apart(fibers: Network, pairs: Array, positions: Array) -> tuple[Array, Array]:
     """Leave out the bonds that all but meet another on one of their fibers, or its end: about one in a hundred."""
-    least = _CLOSEST * min(fibers.lengths.sum() / max(pairs.size, 1), 2 * fibers.edge_data["width"].mean())
-    fiber, lengths = pairs.ravel(), fibers.lengths[pairs.ravel()]
+    spacing = fibers.lengths.sum() / max(pairs.size, 1)
+    least = _CLOSEST * min(spacing, 2 * fibers.edge_data["width"].mean())
+    fiber = pairs.ravel()
+    lengths = fibers.lengths[fiber]
     place = positions.ravel() * lengths
     order = np.lexsort((place, fiber))
     crowded = np.minimum(place, lengths - place) < least

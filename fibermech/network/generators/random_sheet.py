@@ -88,9 +88,11 @@ def random_sheet(
     fibers = fibers.with_arrays(fiber=np.arange(count))
     if radius is not None:
         fibers = fibers.with_arrays(radius=radius * log_normal(rng, radius_spread, count))
-    fibers = wrapped(fibers, sides) if periodic else fibers
+    if periodic:
+        fibers = wrapped(fibers, sides)
     pairs, positions, _ = contacts(fibers, COINCIDENT * fibers.diagonal)
     crossed = join_at(fibers, pairs, positions)
+
     usual = _MERGE * min(fiber_length, sides.min())
     if usual * density > _MERGE_SPACINGS * (1 + 1e-9):
         usual = _DENSE_MERGE / density
@@ -102,9 +104,11 @@ def random_sheet(
         )
     sheet = with_single_edges(merged_inside(crossed, gap, sides, periodic))
     if periodic:
-        cell = periodic_cell(sheet, np.append(sides, 0))[0].largest_piece()
-        cell = spanning(cell, np.append(sides, 0))
-        sheet = wrapped(cell.with_edges(~free_ends(cell, np.zeros(len(cell.points), bool))), sides)
+        period = np.append(sides, 0)
+        cell, _ = periodic_cell(sheet, period)
+        cell = spanning(cell.largest_piece(), period)
+        is_free = free_ends(cell, np.zeros(len(cell.points), bool))
+        sheet = wrapped(cell.with_edges(~is_free), sides)
     else:
         sheet = sheet.largest_piece()
     if (sheet.size[:2] < sides * (1 - COINCIDENT)).any():

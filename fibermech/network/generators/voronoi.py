@@ -12,6 +12,8 @@ from .common import check_positive, checked_size, clipped, generator, merged_ins
 
 _MERGE = 0.01  # of the cells' spacing
 _BYTES_A_SEED = 10_500
+_MARGIN = 2.5  # spacings of seeds around the box, so that the cells at its border are like the others
+_IMAGE_REACH = 4  # spacings: a seed that is farther outside shapes no cell inside
 
 
 def voronoi(
@@ -23,20 +25,23 @@ def voronoi(
     sides = checked_size(size, 2 if np.size(size) == 2 else 3)
     check_positive(cells=cells)
     spacing = (sides.prod() / cells) ** (1 / len(sides))
-    outer = sides + 5 * spacing
+    outer = sides + 2 * _MARGIN * spacing
     count = cells * (outer / sides).prod()
     require_memory(count * _BYTES_A_SEED, f"a foam of {cells} cells", "Ask for fewer cells.")
-    seeds = generator(seed).random((int(count), len(sides))) * outer - 2.5 * spacing
+    seeds = generator(seed).random((int(count), len(sides))) * outer - _MARGIN * spacing
     if periodic:  # the seeds of one cell, and their images as far out as any can matter
-        reach = np.ceil(4 * spacing / sides).astype(int)
+        reach = np.ceil(_IMAGE_REACH * spacing / sides).astype(int)
         images = (np.indices(2 * reach + 1).reshape(len(sides), -1).T - reach) * sides
-        seeds = (generator(seed).random((int(cells), len(sides))) * sides + images[:, None]).reshape(-1, len(sides))
-        seeds = seeds[(np.abs(seeds - sides / 2) < sides / 2 + 4 * spacing).all(axis=1)]
+        in_cell = generator(seed).random((int(cells), len(sides))) * sides
+        seeds = (in_cell + images[:, None]).reshape(-1, len(sides))
+        is_near = np.abs(seeds - sides / 2) < sides / 2 + _IMAGE_REACH * spacing
+        seeds = seeds[is_near.all(axis=1)]
     mesh = Delaunay(seeds)
     corners = seeds[mesh.simplices]
     arms = corners[:, 1:] - corners[:, :1]
     if periodic:  # images lie in common planes, which leaves flat simplices on the hull, far outside
-        arms[np.abs(np.linalg.det(arms)) < 1e-12 * spacing ** len(sides)] = spacing * np.eye(len(sides))
+        is_flat = np.abs(np.linalg.det(arms)) < 1e-12 * spacing ** len(sides)
+        arms[is_flat] = spacing * np.eye(len(sides))
     centres = corners[:, 0] + np.linalg.solve(arms, (arms**2).sum(axis=2, keepdims=True) / 2)[..., 0]
     own, side = np.nonzero(mesh.neighbors > np.arange(len(centres))[:, None])
     edges = clipped(centres[own], centres[mesh.neighbors[own, side]], sides)
