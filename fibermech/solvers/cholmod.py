@@ -17,6 +17,9 @@ Solve: TypeAlias = Callable[[Array], Array]
 
 _VARIABLE = "FIBERMECH_CHOLMOD"
 SHIFTS = (0.0, 1e-15, 1e-14, 1e-13, 1e-12, 1e-10)
+_MANY_ENTRIES = 1e7  # of a matrix: beyond this, its factor may need long indices
+_DENSE = 1 / 16  # of all entries: cvxopt sorts triplets in time that grows as the square of a column
+_MANY_COLUMNS = 8  # cvxopt's `spsolve` takes four columns at a time, and its `solve` one
 
 
 class _NotPositiveDefiniteError(Exception):
@@ -78,12 +81,13 @@ def _has_scikit_sparse() -> bool:
 def _with_scikit_sparse(lower: Sparse) -> Solve:
     from sksparse import cholmod
 
-    # Supernodal, since the simplicial LDLᵀ accepts an indefinite matrix. Long indices where L may need them.
-    index = np.int64 if lower.nnz > 1e7 else np.int32
+    index = np.int64 if lower.nnz > _MANY_ENTRIES else np.int32
     matrix = sp.csc_matrix(lower)
     matrix.sum_duplicates()
-    matrix.indices, matrix.indptr = matrix.indices.astype(index, copy=False), matrix.indptr.astype(index, copy=False)
+    matrix.indices = matrix.indices.astype(index, copy=False)
+    matrix.indptr = matrix.indptr.astype(index, copy=False)
     try:
+        # Supernodal, since the simplicial LDLᵀ accepts an indefinite matrix.
         result = cholmod.cholesky(matrix, mode="supernodal", ordering_method="amd", use_long=index is np.int64)
     except cholmod.CholmodNotPositiveDefiniteError:
         raise _NotPositiveDefiniteError from None
@@ -96,7 +100,7 @@ def _with_cvxopt(lower: Sparse) -> Solve:
     import cvxopt
     from cvxopt import cholmod
 
-    if lower.nnz > lower.shape[0] ** 2 / 16:  # cvxopt sorts triplets in time that grows as the square of a column
+    if lower.nnz > _DENSE * lower.shape[0] ** 2:
         matrix = cvxopt.sparse(cvxopt.matrix(lower.toarray(order="F")))
     else:
         entries = lower.tocoo()
@@ -117,7 +121,7 @@ def _with_cvxopt(lower: Sparse) -> Solve:
         if not block.size:
             return np.array(block)
         answer = cvxopt.matrix(by_columns(block))
-        if block.ndim > 1 and block.shape[1] >= 8:  # this takes four columns at a time, and `solve` one
+        if block.ndim > 1 and block.shape[1] >= _MANY_COLUMNS:
             answer = cvxopt.matrix(cholmod.spsolve(result, cvxopt.sparse(answer)))
         else:
             cholmod.solve(result, answer)

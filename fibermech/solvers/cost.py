@@ -19,7 +19,7 @@ LONG = 20.0
 """Seconds of work, from which on it is announced."""
 _LEAST_CUT = 0.5  # the smallest cut through a network has this share of the edges that a plane meets
 _LEAST_CUT_OF_PAPER = 0.72
-_DOUBT = 1.25
+_DOUBT = 1.25  # a prediction may be this much too high, so only work beyond that is refused
 _HELD = 900  # bytes an unknown: the network, its strain rows and its matrix
 
 
@@ -53,7 +53,8 @@ class Cost:
 
     def announce(self, work: str, cases: int = 1, advice: str = "") -> None:
         if self.time_for(cases) > LONG:
-            log.info("%s will take %s on two cores%s", work, self.text(cases), advice and f". {advice}")
+            ending = f". {advice}" if advice else ""
+            log.info("%s will take %s on two cores%s", work, self.text(cases), ending)
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,9 +67,11 @@ class Body:
     @classmethod
     def of(cls, network: Network, width: int, reach: int = 1) -> "Body":
         """With `reach` 2, the matrix couples nodes that are two edges apart."""
-        crossing = network.crossings
-        share = _LEAST_CUT_OF_PAPER if network.frame.dimension == 3 and network.frame.is_sheet else _LEAST_CUT
-        return cls(len(network.points) * width, np.minimum(crossing * reach, len(network.points)) * width * share)
+        nodes = len(network.points)
+        is_paper = network.frame.dimension == 3 and network.frame.is_sheet
+        share = _LEAST_CUT_OF_PAPER if is_paper else _LEAST_CUT
+        nodes_cut = np.minimum(network.crossings * reach, nodes)
+        return cls(nodes * width, nodes_cut * width * share)
 
     def part(self, shares: Array) -> "Body":
         """A box with these shares of the sides."""
@@ -77,16 +80,20 @@ class Body:
 
     def dissected(self, walls: Array | float = 0.0, levels: int = 64) -> tuple[float, float]:
         """The operations and the entries of a factor by nested dissection. Each axis has `walls` that are kept."""
-        operations, entries, parts = 0.0, 0.0, np.ones(len(self.cuts))
+        operations, entries = 0.0, 0.0
+        parts = np.ones(len(self.cuts))
         left = self.unknowns
         for _ in range(levels):
             box = self.part(1 / parts)
-            axis, count = int(box.cuts.argmin()), parts.prod()
-            cut, rim = min(box.cuts[axis] + 1, left / count), float(box.cuts @ (2 + (walls - 2) / parts))
+            axis = int(box.cuts.argmin())
+            count = parts.prod()
+            cut = min(box.cuts[axis] + 1, left / count)
+            rim = float(box.cuts @ (2 + (walls - 2) / parts))
             rim = min(rim, 4 * box.unknowns**0.85)
             operations += count * cut * (cut**2 / 3 + cut * rim + rim**2)
             entries += count * cut * (cut / 2 + rim)
-            left, parts[axis] = left - count * cut, 2 * parts[axis]
+            left -= count * cut
+            parts[axis] *= 2
             if left < 1:
                 break
         return operations, entries
@@ -95,16 +102,21 @@ class Body:
 def bodies_of(problem: Problem, loaded: frozenset[int] | None = None) -> list[Body]:
     """One for each subsystem, or for those with some of the `loaded` components."""
     groups = [group for group in problem.groups if not loaded or loaded & set(group)]
-    return [Body.of(problem.network, len(group), 1 + (problem.material.model == "fiber")) for group in groups]
+    reach = 2 if problem.material.model == "fiber" else 1
+    return [Body.of(problem.network, len(group), reach) for group in groups]
 
 
 def direct_cost(body: Body) -> Cost:
     operations, entries = body.dissected()
     seconds = operations / OPERATIONS_A_SECOND + 4e-6 * body.unknowns + 1e-8 * entries
-    return Cost(seconds, 8.5 * entries + _HELD * body.unknowns, case_seconds=8e-10 * entries + 2e-7 * body.unknowns)
+    memory = 8.5 * entries + _HELD * body.unknowns
+    case_seconds = 8e-10 * entries + 2e-7 * body.unknowns
+    return Cost(seconds, memory, case_seconds=case_seconds)
 
 
 def iterative_cost(body: Body, tolerance: float = 1e-6) -> Cost:
     steps = 8 * np.log10(1 / tolerance)
-    case = 6e-8 * steps * body.unknowns
-    return Cost(1.0 + 3e-6 * body.unknowns + 1.5 * case, (_HELD + 550) * body.unknowns, case_seconds=case)
+    case_seconds = 6e-8 * steps * body.unknowns
+    seconds = 1.0 + 3e-6 * body.unknowns + 1.5 * case_seconds
+    memory = (_HELD + 550) * body.unknowns
+    return Cost(seconds, memory, case_seconds=case_seconds)

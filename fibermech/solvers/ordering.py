@@ -21,13 +21,15 @@ def best_sparsity(graph: Sparse, width: int, kept: Array | None = None, uses: fl
     last = np.zeros(0, int) if kept is None else np.flatnonzero(kept)
     inner = np.arange(graph.shape[0]) if kept is None else np.flatnonzero(~kept)
     pattern = sp.csr_array((np.ones(len(graph.indices), bool), graph.indices, graph.indptr), graph.shape)
-    pattern = pattern[inner][:, inner] if len(last) else pattern
+    if len(last):
+        pattern = pattern[inner][:, inner]
 
     def sparsity(order: Array) -> Sparsity:
         return Sparsity.of(graph, np.append(inner[order], last), width, len(last))
 
     best = sparsity(minimum_degree(pattern))
-    if can_dissect() and uses * best.operations / 2 > _DISSECTING_A_NODE * len(inner) > 0:
+    hoped_saving = uses * best.operations / 2
+    if can_dissect() and len(inner) and hoped_saving > _DISSECTING_A_NODE * len(inner):
         return min(best, sparsity(dissection(pattern)), key=lambda found: found.operations)
     return best
 
@@ -56,7 +58,8 @@ def dissection(graph: Sparse) -> Array:
         return np.arange(graph.shape[0])
     index = pymetis.zero_copy_dtype()
     starts = np.searchsorted(rows, np.arange(graph.shape[0] + 1))
-    return np.asarray(pymetis.nested_dissection(pymetis.CSRAdjacency(starts.astype(index), columns.astype(index)))[0])
+    adjacency = pymetis.CSRAdjacency(starts.astype(index), columns.astype(index))
+    return np.asarray(pymetis.nested_dissection(adjacency)[0])
 
 
 def _off_diagonal(graph: Sparse) -> tuple[Array, Array]:

@@ -16,6 +16,7 @@ from .ordering import best_sparsity
 from .supernodal.factor import scale_of, surely_factored
 
 _SHIFT = 1e-12  # hats on few nodes depend on each other
+_LEAST_SPAN = 50_000  # nodes times columns: less is not worth a thread
 
 
 class RigidSpace:
@@ -28,25 +29,31 @@ class RigidSpace:
         points, components = system.network.points, system.components
         cells, self._hats = grid.locate(points)
         self._corners = grid.corners[cells].astype(np.int32)
-        origin, self._fixed = points.mean(axis=0), system.fixed
+        self._fixed = system.fixed
+        origin = points.mean(axis=0)
         self._arms = (points - origin) / 2
         self._components = components.astype(np.int64)
         self._rows = np.full((len(points), 6), -1, np.int32)
         self._rows[:, components] = np.where(system.fixed, -1, np.arange(system.size)).reshape(len(points), -1)
         self._moved = rigid_motions((origin - grid.vertices) / 2, components)[:, :, components]
         coarse = self._galerkin(matrix, grid.vertex_count)
-        structure = best_sparsity(coarse.graph, coarse.width)
-        self._solve = surely_factored(coarse, structure, scale_of(coarse, coarse.diagonal <= 0), shift=_SHIFT + shift)
+        sparsity = best_sparsity(coarse.graph, coarse.width)
+        scale = scale_of(coarse, coarse.diagonal <= 0)
+        self._solve = surely_factored(coarse, sparsity, scale, shift=_SHIFT + shift)
 
     def add(self, residuals: Array, fields: Array) -> Array:
         """Add the coarse solution for the `residuals` to the `fields`, in place."""
-        count, (vertices, width, _) = residuals.shape[1], self._moved.shape
-        residuals, size, least = np.ascontiguousarray(residuals), len(self._hats), 50_000 // count
+        residuals = np.ascontiguousarray(residuals)
+        count = residuals.shape[1]
+        vertices, width, _ = self._moved.shape
+        size = len(self._hats)
+        least = _LEAST_SPAN // count
         nodes = (self._corners, self._hats, self._arms, self._rows)
         loads = np.sum(in_spans(_restrict, size, nodes, residuals, vertices, least=least), axis=0)
         loads = self._moved.transpose(0, 2, 1) @ loads.reshape(vertices, 6, count)[:, self._components]
+        solution = self._solve(loads.reshape(-1, count)).reshape(-1, width, count)
         motions = np.zeros((vertices, 6, count))
-        motions[:, self._components] = self._moved @ self._solve(loads.reshape(-1, count)).reshape(-1, width, count)
+        motions[:, self._components] = self._moved @ solution
         in_spans(_prolong, size, nodes, motions.reshape(vertices, -1), fields, least=least)
         return fields
 
@@ -57,7 +64,8 @@ class RigidSpace:
         order = np.argsort(keys, kind="stable")
         starts = np.append(np.flatnonzero(np.diff(keys[order], prepend=-1)), len(order))
         owners = np.repeat(np.arange(len(first), dtype=np.int32), np.diff(graph.indptr))
-        count, width = corners.shape[1], matrix.width
+        count = corners.shape[1]
+        width = matrix.width
         sums = np.zeros((len(starts) - 1, count, count, width, width))
         nodes = (self._hats, self._arms, self._components, self._fixed)
         entries = (starts, order, owners, matrix.neighbours, matrix.blocks)
@@ -71,7 +79,8 @@ class RigidSpace:
         keys, slots = np.unique(keys, return_inverse=True)
         adding = from_rows(np.ones((len(rows), 1)), slots[: len(rows), None], len(keys)).T
         blocks = (sp.csr_array(adding) @ sums.reshape(len(rows), -1)).reshape(-1, width, width)
-        rows, columns = keys // vertices, (keys // vertices + keys) % vertices
+        rows = keys // vertices
+        columns = (rows + keys) % vertices
         blocks = self._moved[rows].transpose(0, 2, 1) @ blocks @ self._moved[columns]
         return BlockMatrix(np.searchsorted(rows, np.arange(vertices + 1)), columns.astype(np.int32), blocks)
 
@@ -89,7 +98,8 @@ def _restrict(start: int, stop: int, nodes: Any, residuals: Array, vertices: int
     """Forces and moments about the origin: a row a vertex, with each component's columns side by side."""
     corners, hats, arms, rows = nodes
     count = residuals.shape[1]
-    loads, own = np.zeros((vertices, 6 * count)), np.empty(6 * count)
+    loads = np.zeros((vertices, 6 * count))
+    own = np.empty(6 * count)
     for node in range(start, stop):
         for i in range(6):
             for k in range(count):
@@ -116,8 +126,9 @@ def _prolong(start: int, stop: int, nodes: Any, motions: Array, fields: Array) -
                 own[at(k)] += weight * motions[vertex, at(k)]
         _add_cross(-arms[node, 0], -arms[node, 1], -arms[node, 2], own, 3 * count, 0, count)
         for i in range(6):
-            for k in range(count if rows[node, i] >= 0 else 0):
-                fields[at(rows[node, i]), at(k)] += own[at(i * count + k)]
+            if rows[node, i] >= 0:
+                for k in range(count):
+                    fields[at(rows[node, i]), at(k)] += own[at(i * count + k)]
 
 
 @Kernel
@@ -154,15 +165,18 @@ def _project(
             a, b = owners[slot], neighbours[slot]
             for i in range(width):
                 for j in range(width):
-                    turned[i * width + j] = blocks[slot, i, j] * (not (fixed[a * width + i] or fixed[b * width + j]))
+                    is_fixed = fixed[a * width + i] or fixed[b * width + j]
+                    turned[i * width + j] = 0.0 if is_fixed else blocks[slot, i, j]
             for i in range(width):
                 for j in range(i + 1, width):
                     weight = _lever(arms, b, components[i], components[j])
-                    for row in range(width if weight else 0):
-                        turned[at(row * width + j)] += weight * turned[at(row * width + i)]
+                    if weight:
+                        for row in range(width):
+                            turned[at(row * width + j)] += weight * turned[at(row * width + i)]
                     weight = _lever(arms, a, components[i], components[j])
-                    for column in range(width if weight else 0):
-                        turned[at(j * width + column)] += weight * turned[at(i * width + column)]
+                    if weight:
+                        for column in range(width):
+                            turned[at(j * width + column)] += weight * turned[at(i * width + column)]
             for i in range(hats.shape[1]):
                 for j in range(hats.shape[1]):
                     weight = hats[a, i] * hats[b, j]

@@ -17,21 +17,23 @@ from .supernodal.factor import Factor, scale_of, surely_factored
 _OVERLAP, _MOST_OVERLAP = 1.55, 2.6  # the mean number of boxes that a node is in
 _MOST_LAYERS = 12
 _UNKNOWNS_A_FACTOR = 30_000  # small boxes are factored together, so that Python's share of the work is small
+_SMALLEST, _LARGEST = 1e-12, 1e12  # a residual beyond these is scaled, since single precision has a narrow range
 
 
 class Schwarz:
     """Additive Schwarz. `boxes` has a row for each box, which marks its nodes."""
 
     def __init__(self, matrix: BlockMatrix, fixed: Array, boxes: Sparse, shift: float = 0.0) -> None:
-        scale, boxes = scale_of(matrix, fixed), boxes[np.diff(boxes.indptr) > 0].sorted_indices()
+        boxes = boxes[np.diff(boxes.indptr) > 0].sorted_indices()
+        scale = scale_of(matrix, fixed)
         self._typical_scale = scale.mean()
         shares = boxes.indptr[:-1].astype(np.int64) * matrix.width // _UNKNOWNS_A_FACTOR
         groups = np.split(np.arange(boxes.shape[0]), np.flatnonzero(np.diff(shares)) + 1)
 
         def factor(group: Array) -> Factor:
             graph, nodes = _apart(matrix.graph, boxes[group])
-            structure = best_sparsity(graph, matrix.width)
-            return surely_factored(matrix, structure, scale, nodes, single=not shift, shift=shift)
+            sparsity = best_sparsity(graph, matrix.width)
+            return surely_factored(matrix, sparsity, scale, nodes, single=not shift, shift=shift)
 
         self._factors = list(track(in_threads(factor, groups), "Local solvers", len(groups)))
 
@@ -41,13 +43,15 @@ class Schwarz:
 
     def __call__(self, residuals: Array) -> Array:
         sizes = np.sqrt(column_dot(residuals, residuals)) * self._typical_scale
-        if (is_extreme := (sizes > 0) & ((sizes < 1e-12) | (sizes > 1e12)) & np.isfinite(sizes)).any():
-            sizes = np.where(is_extreme, sizes, 1.0)  # single precision has a narrow range
+        is_extreme = (sizes > 0) & np.isfinite(sizes) & ((sizes < _SMALLEST) | (sizes > _LARGEST))
+        if is_extreme.any():
+            sizes = np.where(is_extreme, sizes, 1.0)
             return self._solve(residuals / sizes) * sizes
         return self._solve(residuals)
 
     def _solve(self, residuals: Array) -> Array:
-        residuals, result = np.ascontiguousarray(residuals), np.zeros(residuals.shape)
+        residuals = np.ascontiguousarray(residuals)
+        result = np.zeros(residuals.shape)
         solved = in_threads(lambda factor: factor.solved(factor.taken(residuals)), self._factors)
         for factor, own in zip(self._factors, solved, strict=True):
             factor.add(own, result)
@@ -56,11 +60,13 @@ class Schwarz:
 
 def _apart(graph: Sparse, boxes: Sparse) -> tuple[Sparse, Array]:
     """The graph of the boxes side by side, each with its own copy of the nodes that it shares; and those nodes."""
-    nodes, count = boxes.indices, graph.shape[0]
+    nodes = boxes.indices
+    count = graph.shape[0]
     bases = np.repeat(np.arange(boxes.shape[0]) * count, np.diff(boxes.indptr))
     degrees = graph.indptr[nodes + 1] - graph.indptr[nodes]
     entries = ranges(graph.indptr[nodes], degrees)
-    keys, wanted = bases + nodes, np.repeat(bases, degrees) + graph.indices[entries]
+    keys = bases + nodes
+    wanted = np.repeat(bases, degrees) + graph.indices[entries]
     places = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
     inside = keys[places] == wanted
     starts = offsets(inside)[offsets(degrees)]
@@ -77,14 +83,19 @@ def even_shape(network: Network, count: float) -> tuple[int, ...]:
 
 def widened_boxes(network: Network, graph: Sparse, count: float) -> Sparse:
     """About `count` boxes with equally many nodes, each widened by some layers of neighbours."""
-    shape, size = even_shape(network, count), len(network.points)
+    shape = even_shape(network, count)
+    size = len(network.points)
     box = np.zeros(size, np.int64)
     for position, parts in zip(network.frame.local(network.points).T, shape, strict=True):
-        order, sizes = np.argsort(box + position / 2), np.bincount(box)
-        box[order] = box[order] * parts + ranges(np.zeros_like(sizes), sizes) * parts // sizes[box[order]]
+        order = np.argsort(box + position / 2)
+        sizes = np.bincount(box)
+        rank_in_box = ranges(np.zeros_like(sizes), sizes)
+        box[order] = box[order] * parts + rank_in_box * parts // sizes[box[order]]
     boxes = marked(box, math.prod(shape))
+    if boxes.shape[0] <= 1:
+        return boxes
     pattern = sp.csr_array((np.ones(len(graph.indices), bool), graph.indices, graph.indptr), graph.shape)
-    for _ in range(_MOST_LAYERS if boxes.shape[0] > 1 else 0):
+    for _ in range(_MOST_LAYERS):
         wider = boxes @ pattern
         if boxes.nnz > size and wider.nnz > _MOST_OVERLAP * size:
             break

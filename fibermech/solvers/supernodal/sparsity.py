@@ -10,7 +10,8 @@ from fibermech._core.arrays import Array, Sparse, offsets
 from fibermech._core.compiled import Kernel, at
 
 _NARROWEST, _WIDEST = 48, 384  # columns that a panel may have, if it is short and if it is long
-_SPARE_ZEROS = 0.06
+_SPARE_ZEROS = 0.06  # of its entries: the zeros that a panel may store, to be wider
+_FEW_ZEROS = 72  # so many are allowed in any panel, however small
 
 
 class Panels(NamedTuple):
@@ -42,13 +43,19 @@ class Sparsity:
     @classmethod
     def of(cls, graph: Sparse, order: Array, width: int, kept: int = 0) -> "Sparsity":
         """For a symmetric graph, eliminated in the given order or in one with the same fill."""
-        size, order = len(order), order.astype(np.int32)
-        parents, counts, places = np.full(size, -1, np.int32), np.ones(size, np.int32), np.arange(size, dtype=np.int32)
-        _grow_tree(*_adjacency(graph), order, inverse(order), size - kept, parents, counts)
-        _postorder(parents, counts, size - kept, places)
-        counts[size - kept :] = np.arange(kept, 0, -1)
+        size = len(order)
+        eliminated = size - kept
+        order = order.astype(np.int32)
+        parents = np.full(size, -1, np.int32)
+        counts = np.ones(size, np.int32)
+        _grow_tree(*_adjacency(graph), order, inverse(order), eliminated, parents, counts)
+
+        places = np.arange(size, dtype=np.int32)
+        _postorder(parents, counts, eliminated, places)
+        counts[eliminated:] = np.arange(kept, 0, -1)
+        parents = np.where(parents < 0, -1, places[parents])
         back = inverse(places)
-        return cls(graph, order[back], np.where(parents < 0, -1, places[parents])[back], counts[back], width, kept)
+        return cls(graph, order[back], parents[back], counts[back], width, kept)
 
     @property
     def entries(self) -> float:
@@ -61,12 +68,16 @@ class Sparsity:
     @cached_property
     def panels(self) -> Panels:
         begins = np.zeros(len(self.order), bool)
-        _mark_panels(self.parents, self.counts, len(begins) - self.kept, self.width, begins)
+        eliminated = len(self.order) - self.kept
+        _mark_panels(self.parents, self.counts, eliminated, self.width, begins)
         first = np.append(np.flatnonzero(begins), len(begins))
         heights = np.diff(first) - 1 + self.counts[first[1:] - 1]
-        row_starts, update_starts = offsets(heights), np.zeros(len(first), np.int64)
-        rows, updates = np.empty(row_starts[-1], np.int32), np.empty((row_starts[-1], 2), np.int32)
-        places = (self.order, inverse(self.order), len(begins) - self.kept)
+
+        row_starts = offsets(heights)
+        rows = np.empty(row_starts[-1], np.int32)
+        update_starts = np.zeros(len(first), np.int64)
+        updates = np.empty((row_starts[-1], 2), np.int32)
+        places = (self.order, inverse(self.order), eliminated)
         tree = (first, np.cumsum(begins) - 1, self.parents, row_starts)
         _list_rows(*_adjacency(self.graph), *places, *tree, rows, update_starts, updates)
         value_starts = offsets(heights * np.diff(first) * self.width**2)
@@ -103,8 +114,10 @@ def _grow_tree(
 @Kernel
 def _postorder(parents: Array, counts: Array, eliminated: int, places: Array) -> None:
     """The child with the longest column comes last, next to its parent, so that the two can share a panel."""
-    sizes, eldest = np.zeros(eliminated, np.int32), np.zeros(eliminated, np.int32)
-    cursors, end = np.zeros(eliminated, np.int32), eliminated
+    sizes = np.zeros(eliminated, np.int32)
+    eldest = np.zeros(eliminated, np.int32)
+    cursors = np.zeros(eliminated, np.int32)
+    end = eliminated
     for node in range(eliminated):
         sizes[node] += 1
         parent = parents[node]
@@ -115,7 +128,8 @@ def _postorder(parents: Array, counts: Array, eliminated: int, places: Array) ->
     for node in range(eliminated - 1, -1, -1):
         parent = parents[node]
         if parent < 0:
-            places[node], end = end - 1, end - sizes[node]
+            places[node] = end - 1
+            end -= sizes[node]
         elif eldest[parent] == node:
             places[node] = places[parent] - 1
         else:
@@ -128,12 +142,15 @@ def _postorder(parents: Array, counts: Array, eliminated: int, places: Array) ->
 def _mark_panels(parents: Array, counts: Array, eliminated: int, width: int, begins: Array) -> None:
     nodes, entries = 0, 0
     for node in range(len(counts)):
-        nodes, entries = nodes + 1, entries + counts[node]
+        nodes += 1
+        entries += counts[node]
         zeros = nodes * counts[node] + nodes * (nodes - 1) // 2 - entries
         follows = node > eliminated or (node > 0 and parents[node - 1] == node)
         fits = nodes * width <= min(max(_NARROWEST, counts[node] * width // 6), _WIDEST)
-        if not (follows and fits and zeros <= max(_SPARE_ZEROS * entries, 72 / width**2)):
-            begins[node], nodes, entries = True, 1, counts[node]
+        is_dense = zeros <= max(_SPARE_ZEROS * entries, _FEW_ZEROS / width**2)
+        if not (follows and fits and is_dense):
+            begins[node] = True
+            nodes, entries = 1, counts[node]
 
 
 @Kernel
@@ -151,9 +168,11 @@ def _list_rows(
     update_starts: Array,
     updates: Array,
 ) -> None:
-    filled, count = np.zeros(len(first), np.int32), 0
+    filled = np.zeros(len(first), np.int32)
+    count = 0
     for target in range(len(first) - 1):
-        for i in range(first[target], first[target + 1] if first[target] < eliminated else len(order)):
+        own_end = first[target + 1] if first[target] < eliminated else len(order)
+        for i in range(first[target], own_end):
             rows[row_starts[target] + filled[target]] = i
             filled[target] += 1
         for i in range(first[target], first[target + 1]):
