@@ -12,6 +12,7 @@ from fibermech.errors import InputError, located, unknown
 
 MAX_LENGTH = 1000
 MAX_DEPTH = 50
+_LONGEST_QUOTE = 60  # characters of a formula that a refusal repeats
 
 _Node = Callable[[Array], Array | float]
 _AXES = ("x", "y", "z")
@@ -47,7 +48,8 @@ class Formula:
         self.text = text
         self.is_constant = True
         source = " ".join(text.lower().replace("^", "**").replace("−", "-").split())
-        with located(f'formula "{text if len(text) < 60 else text[:57] + "..."}"'):
+        quoted = text if len(text) < _LONGEST_QUOTE else text[: _LONGEST_QUOTE - 3] + "..."
+        with located(f'formula "{quoted}"'):
             try:
                 with warnings.catch_warnings(action="ignore"):
                     tree = ast.parse(source, mode="eval")
@@ -72,7 +74,8 @@ class Formula:
                 constant = float(number)
                 return lambda points: constant
             case ast.Name() | ast.Attribute() if ast.unparse(node) in self._arrays:
-                self.is_constant, array = False, self._arrays[ast.unparse(node)]
+                self.is_constant = False
+                array = self._arrays[ast.unparse(node)]
                 return lambda points: np.asarray(array(), float)
             case ast.Name(id=name) if name in _AXES:
                 self.is_constant = False

@@ -28,14 +28,16 @@ from .records import Record, Stored, write_record
 Runner: TypeAlias = Callable[[Iterable["Job"]], Iterator["Job"]]
 """Runs jobs, and yields each when its result is on disk."""
 
-_ONE_THREAD = dict.fromkeys(
-    ["OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS", "OMP_THREAD_LIMIT"], "1"
-)
+_THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS", "OMP_THREAD_LIMIT")
+_ONE_THREAD = dict.fromkeys(_THREAD_VARIABLES, "1")
 # glibc would hand each freed block back to the system, and fault it in again for the next cell.
 _KEEP_MEMORY = {"MALLOC_TRIM_THRESHOLD_": str(2**28), "MALLOC_MMAP_THRESHOLD_": str(2**25)}
 _KEEP_MEMORY["LOKY_MAX_MEMORY_LEAK_SIZE"] = "1e15"  # and loky would take what is kept for a leak
 _CONNECT_SECONDS = 10
 _IDLE_CLUSTER_SECONDS = 60
+# Jobs in flight: enough that no worker waits for its next one.
+_JOBS_A_WORKER = 3
+_JOBS_A_CLUSTER_THREAD = 2
 
 
 @dataclass(frozen=True)
@@ -80,7 +82,8 @@ def _in_window(
     waiting = iter(jobs)
     running: dict[Any, Job] = {}
     while True:
-        running |= {submit(job): job for job in islice(waiting, max(0, size() - len(running)))}
+        room = max(0, size() - len(running))
+        running |= {submit(job): job for job in islice(waiting, room)}
         if not running:
             return
         for future in wait(list(running), return_when="FIRST_COMPLETED").done:
@@ -109,11 +112,9 @@ def _start_worker(parent: int) -> None:
 def _processes(workers: int) -> Iterator[Runner]:
     import loky
 
+    environment = _ONE_THREAD | _KEEP_MEMORY
     # Unlike multiprocessing, loky does not run the user's script again in each worker.
-    pool = loky.ProcessPoolExecutor(
-        workers, env=_ONE_THREAD | _KEEP_MEMORY, initializer=_start_worker, initargs=(os.getpid(),)
-    )
-
+    pool = loky.ProcessPoolExecutor(workers, env=environment, initializer=_start_worker, initargs=(os.getpid(),))
     pool.submit(int)  # starts the workers
 
     def submit(job: Job) -> concurrent.futures.Future[None]:
@@ -125,7 +126,7 @@ def _processes(workers: int) -> Iterator[Runner]:
         return done
 
     def run(jobs: Iterable[Job]) -> Iterator[Job]:
-        finished = _in_window(jobs, lambda: 3 * workers, submit, concurrent.futures.wait)
+        finished = _in_window(jobs, lambda: _JOBS_A_WORKER * workers, submit, concurrent.futures.wait)
         try:
             yield from (job for job, _ in finished)
         except concurrent.futures.BrokenExecutor as error:
@@ -165,6 +166,10 @@ def _cluster(address: str) -> Iterator[Runner]:
             warnings.filterwarnings("ignore", "Sending large graph")
             return client.submit(_run_remotely, job.function, job.arguments(), pure=False)
 
+    def window() -> int:
+        threads = sum(client.nthreads().values())
+        return max(1, _JOBS_A_CLUSTER_THREAD * threads)
+
     def wait(futures: list[Any], return_when: str) -> Any:
         while True:
             try:
@@ -177,7 +182,7 @@ def _cluster(address: str) -> Iterator[Runner]:
 
     def run(jobs: Iterable[Job]) -> Iterator[Job]:
         try:
-            for job, record in _in_window(jobs, lambda: 2 * sum(client.nthreads().values()) or 1, submit, wait):
+            for job, record in _in_window(jobs, window, submit, wait):
                 write_record(job.output, record)
                 yield job
         except (distributed.KilledWorker, concurrent.futures.CancelledError, OSError) as error:

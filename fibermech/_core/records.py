@@ -19,6 +19,7 @@ from .arrays import Array
 
 _Record = TypeVar("_Record", bound="Record")
 _Part = TypeVar("_Part")
+_STORED = "stored fields"  # where a record that was read keeps its unopened entries: no field can have this name
 
 
 class Record:
@@ -34,10 +35,11 @@ class Record:
 
         def __getattr__(self, name: str) -> Any:
             """A field of a stored record, when it is first used."""
-            stored = vars(self).get("stored fields", {})
+            stored = vars(self).get(_STORED, {})
             if name not in stored:
                 raise AttributeError(name)
-            vars(self)[name] = value = stored[name]
+            value = stored[name]
+            vars(self)[name] = value
             return value
 
 
@@ -86,14 +88,19 @@ def _described(value: Any, arrays: list[Array]) -> Any:
         arrays.append(value)
         return len(arrays) - 1
     if isinstance(value, Record):
-        head, parts = [type(value).__name__, [item.name for item in fields(value)]], _values(value)  # type: ignore[arg-type]
+        names = [item.name for item in fields(value)]  # type: ignore[arg-type]
+        head = [type(value).__name__, names]
+        parts = _values(value)
     elif isinstance(value, Mapping):
-        head, parts = ["mapping", list(value)], value.values()
+        head = ["mapping", list(value)]
+        parts = value.values()
     elif isinstance(value, list):
-        head, parts = ["list", []], value
+        head = ["list", []]
+        parts = value
     elif sp.issparse(value):
         rows = value.tocsr()
-        head, parts = ["sparse", np.array(rows.shape).tolist()], (rows.data, rows.indices, rows.indptr)
+        head = ["sparse", np.array(rows.shape).tolist()]
+        parts = (rows.data, rows.indices, rows.indptr)
     else:
         return ["plain", value]
     return [*head, *(_described(part, arrays) for part in parts)]
@@ -113,13 +120,14 @@ def _opened(archive: Archive, layout: Any) -> Any:
     if kind == "mapping":
         return entries
     record = object.__new__(Record.kinds[kind])
-    vars(record)["stored fields"] = entries
+    vars(record)[_STORED] = entries
     return record
 
 
 class _Entries(Mapping[Any, Any]):
     def __init__(self, archive: Archive, layouts: dict[Any, Any]) -> None:
-        self._archive, self._layouts = archive, layouts
+        self._archive = archive
+        self._layouts = layouts
 
     def __getitem__(self, key: Any) -> Any:
         return _opened(self._archive, self._layouts[key])

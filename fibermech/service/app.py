@@ -33,6 +33,7 @@ from .gate import Gate, is_loopback
 MAX_CASES = 1000
 MAX_FINE_CASES = 64
 """Cases that may need the fine network: those with a formula, or all under `fields` or `tolerance`."""
+_LONGEST_MESSAGE = 2000  # characters
 
 _Tolerance = Annotated[float | None, Query(description="Iterate until the energy error is under this.")]
 _Fields = Annotated[bool, Query(description="Also rebuild the fine field, for its peak and the error estimate.")]
@@ -87,7 +88,8 @@ def make_app(paths: Sequence[Path], token: str | None = None) -> FastAPI:
         model = find(name)[0]
         cases = _cases(body, model, fine=fields or tolerance is not None)
         with solving() as caught:
-            entries = {r.name: r.summary(fields) for r in solve_in_batches(model, cases, fields, tolerance)}
+            results = solve_in_batches(model, cases, fields, tolerance)
+            entries = {result.name: result.summary(fields) for result in results}
         return JSONResponse(model.describe() | {"cases": entries, "warnings": _texts(caught)})
 
     @app.post("/models/{name}/field", response_class=Response, responses={200: {"content": {"application/xml": {}}}})
@@ -110,8 +112,9 @@ def make_app(paths: Sequence[Path], token: str | None = None) -> FastAPI:
 async def _refuse_the_unclear(request: Request) -> None:
     """FastAPI would pass over an unknown query parameter, and keep the last of two keys of one name."""
     known = [parameter.name for parameter in request.scope["route"].dependant.query_params]
-    for name in (name for name in request.query_params if name not in known):
-        raise unknown("query parameter", name, known)
+    for name in request.query_params:
+        if name not in known:
+            raise unknown("query parameter", name, known)
 
     def check(pairs: list[tuple[str, Any]]) -> None:
         for name, count in Counter(name for name, _ in pairs).most_common(1):
@@ -125,25 +128,22 @@ async def _refuse_the_unclear(request: Request) -> None:
 
 def _error(status: int, message: str) -> Response:
     """The message may quote the request, which may be long, or not be valid Unicode."""
-    return JSONResponse({"detail": message[:2000].encode(errors="replace").decode()}, status)
+    return JSONResponse({"detail": message[:_LONGEST_MESSAGE].encode(errors="replace").decode()}, status)
 
 
 def _texts(caught: list[warnings.WarningMessage]) -> list[str]:
     return list(dict.fromkeys(str(item.message) for item in caught if item.category is FibermechWarning))
 
 
+def _has_formula(case: CaseTable) -> bool:
+    prescribed = [value for table in case.prescribe.values() for value in table.values()]
+    return any(isinstance(value, str) for value in (*case.line_load.values(), case.swelling, *prescribed))
+
+
 def _cases(body: Cases, model: UpscaledModel, fine: bool) -> list[LoadCase]:
     if not 1 <= len(body.cases) <= MAX_CASES:
         raise InputError(f"there are {len(body.cases)} cases. Send from 1 to {MAX_CASES}.")
-    costly = sum(
-        fine
-        or any(
-            isinstance(v, str)
-            for table in (case.line_load, {"": case.swelling}, *case.prescribe.values())
-            for v in table.values()
-        )
-        for case in body.cases.values()
-    )
+    costly = sum(fine or _has_formula(case) for case in body.cases.values())
     if costly > MAX_FINE_CASES:
         raise InputError(
             f"{costly} cases have a formula, fields or a tolerance. The limit is {MAX_FINE_CASES} a request."
@@ -158,7 +158,8 @@ def serve_models(paths: Sequence[Path], host: str, port: int, token: str | None)
         )
     app = make_app(paths, token or None)
     try:
-        listener = socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
+        family = socket.AF_INET6 if ":" in host else socket.AF_INET
+        listener = socket.create_server((host, port), family=family)
     except OSError as error:
         raise InputError(f"cannot listen on {host}, port {port} ({error.strerror}). Choose another.") from None
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)

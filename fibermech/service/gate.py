@@ -10,6 +10,7 @@ from fastapi import Request
 from fastapi.responses import JSONResponse
 
 MAX_BYTES = 1_000_000
+_OPEN_PATHS = ("/docs", "/openapi.json")  # a browser cannot send the token for these
 
 
 def is_loopback(host: str | None) -> bool:
@@ -23,12 +24,14 @@ class Gate:
     """Checks the token, the host and the size of a request before any of it is parsed."""
 
     def __init__(self, app: Callable[..., Awaitable[None]], token: str | None) -> None:
-        self._app, self._token = app, token
+        self._app = app
+        self._token = token
 
     async def __call__(self, scope: Any, receive: Any, send: Any) -> None:
         if scope["type"] != "http":
             return await self._app(scope, receive, send)
-        request, body = Request(scope, receive), bytearray()
+        request = Request(scope, receive)
+        body = bytearray()
         refusal = self._refusal(request)
         if refusal is None:
             async for chunk in request.stream():
@@ -37,8 +40,10 @@ class Gate:
                     refusal = 413, f"the request is too large. The limit is {MAX_BYTES} bytes."
                     break
         if refusal:
-            challenge = {"WWW-Authenticate": "Bearer"} if refusal[0] == 401 else None
-            return await JSONResponse({"detail": refusal[1]}, refusal[0], challenge)(scope, receive, send)
+            status, message = refusal
+            challenge = {"WWW-Authenticate": "Bearer"} if status == 401 else None
+            response = JSONResponse({"detail": message}, status, challenge)
+            return await response(scope, receive, send)
         pending = [{"type": "http.request", "body": bytes(body)}]
 
         async def replay() -> Any:
@@ -57,9 +62,9 @@ class Gate:
             except ValueError:
                 is_local = False
             return None if is_local else (403, "with no token, only requests to and from localhost are served.")
+        if request.scope["path"] in _OPEN_PATHS:
+            return None
         given = request.headers.get("authorization", "").encode()
-        if request.scope["path"] in ("/docs", "/openapi.json") or secrets.compare_digest(
-            given, f"Bearer {self._token}".encode()
-        ):
+        if secrets.compare_digest(given, f"Bearer {self._token}".encode()):
             return None
         return 401, 'the token is missing or wrong. Send the header "Authorization: Bearer TOKEN".'
