@@ -18,6 +18,8 @@ from .methods import Method
 
 _STRAIN_FREE = 1e-11  # of the diagonal's norm: if both fields have less energy, they are rigid motions
 _ROUNDING = 1e-9  # an error below this says nothing of a rate
+_RUN_KEYS = ("method", "cells", "layers", "block", "load_correctors", "coarse_dofs")
+_NORMS = ("energy", "mass")
 
 
 def relative_errors(result: Result, reference: Result) -> dict[str, float]:
@@ -37,11 +39,11 @@ def relative_errors(result: Result, reference: Result) -> dict[str, float]:
 
     errors = {"energy_error": relative(energy.sum(axis=0)), "mass_error": relative(mass.sum(axis=0))}
     for part, group in enumerate(problem.groups):
-        if group[0] < 3 and problem.network.flat_axes[group[0]] and 0 < energy[part, 1] < energy[:, 1].sum():
-            errors |= {
-                "out_of_plane_energy_error": relative(energy[part]),
-                "out_of_plane_mass_error": relative(mass[part]),
-            }
+        is_out_of_plane = group[0] < 3 and problem.network.flat_axes[group[0]]
+        shares_the_energy = 0 < energy[part, 1] < energy[:, 1].sum()
+        if is_out_of_plane and shares_the_energy:
+            errors["out_of_plane_energy_error"] = relative(energy[part])
+            errors["out_of_plane_mass_error"] = relative(mass[part])
     return errors
 
 
@@ -55,20 +57,16 @@ def convergence_study(
     for cells in grids:
         for k in layers:
             log.info("cells %s, %s", cells, f"k = {k}" if k else "plain coarse elements")
-            model = Method(
-                "lod" if k else "fem", replace(options, cells=cells, layers=k, check=False, compress=False)
-            ).solver(problem)
+            unchecked = replace(options, cells=cells, layers=k, check=False, compress=False)
+            model = Method("lod" if k else "fem", unchecked).solver(problem)
             described = model.describe()
-            run = {
-                key: described[key] for key in ("method", "cells", "layers", "block", "load_correctors", "coarse_dofs")
-            }
+            run = {key: described[key] for key in _RUN_KEYS}
             run["H"] = float((problem.network.frame.extent / described["cells"]).max())
             for found, result, reference in zip(runs, model.solve_many(cases), references, strict=True):
                 found.append(run | relative_errors(result, reference))
     head = {key: value for key, value in direct.describe().items() if key not in ("method", "coarse_dofs")}
-    return head | {
-        "cases": {case.name: {"runs": found} | _rates(found) for case, found in zip(cases, runs, strict=True)}
-    }
+    by_case = {case.name: {"runs": found} | _rates(found) for case, found in zip(cases, runs, strict=True)}
+    return head | {"cases": by_case}
 
 
 def _rates(runs: list[dict[str, Any]]) -> dict[str, Any]:
@@ -81,16 +79,16 @@ def _rates(runs: list[dict[str, Any]]) -> dict[str, Any]:
         x, y = np.transpose(points)
         return float(np.polyfit(np.log(x) if along == "H" else x, np.log(y), 1)[0])
 
-    rates, decay = [], []
+    rates = []
     for k in dict.fromkeys(run["layers"] for run in runs):
         chosen = [run for run in runs if run["layers"] == k]
-        rates.append(
-            {"method": chosen[0]["method"], "layers": k} | {m: slope(chosen, "H", m) for m in ("energy", "mass")}
-        )
+        orders = {measure: slope(chosen, "H", measure) for measure in _NORMS}
+        rates.append({"method": chosen[0]["method"], "layers": k} | orders)
+
+    decay = []
     for size in dict.fromkeys(run["H"] for run in runs):
-        slopes = {
-            m: slope([run for run in runs if run["H"] == size and run["layers"]], "layers", m)
-            for m in ("energy", "mass")
-        }
-        decay.append({"H": size} | {m: value and float(np.exp(-value)) for m, value in slopes.items()})
+        chosen = [run for run in runs if run["H"] == size and run["layers"]]
+        slopes = {measure: slope(chosen, "layers", measure) for measure in _NORMS}
+        factors = {measure: value and float(np.exp(-value)) for measure, value in slopes.items()}
+        decay.append({"H": size} | factors)
     return {"rates": rates, "decay": decay}

@@ -1,7 +1,7 @@
 """The unit deformations of a body, and the engineering constants of its stiffness or conductivity."""
 
 from collections.abc import Callable, Mapping
-from itertools import combinations
+from itertools import combinations, permutations
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -11,6 +11,7 @@ from fibermech.errors import warn
 
 Motion: TypeAlias = Callable[[Array], Array]
 """From points, relative to the centre, to every component at them."""
+_NONE = 1e-12  # of the largest stiffness or conductivity: one under this is rounding
 
 
 def strain(i: int, j: int) -> Motion:
@@ -43,31 +44,31 @@ def voigt_pairs(dimension: int) -> list[tuple[int, int]]:
 
 def polar_curves(found: Mapping[str, Any]) -> dict[str, Array]:
     """The modulus or conductivity by direction, all the way round each coordinate plane."""
-    names, angles = found["axes"], np.linspace(0, 2 * np.pi, 361)
+    names = found["axes"]
+    tensor = np.array(found.get("stiffness", found.get("conductivity")))
+    angles = np.linspace(0, 2 * np.pi, 361)
     curves = {}
     for i, j in combinations(range(len(names)), 2):
         directions = np.zeros((len(angles), len(names)))
         directions[:, i], directions[:, j] = np.cos(angles), np.sin(angles)
-        curves[names[i] + names[j]] = _along(np.array(found.get("stiffness", found.get("conductivity"))), directions)
+        curves[names[i] + names[j]] = _along(tensor, directions)
     return curves
 
 
 def elastic_constants(stiffness: Array, names: list[str]) -> dict[str, Any]:
     eigenvalues = np.linalg.eigvalsh(stiffness)
-    if eigenvalues[0] <= 1e-12 * eigenvalues[-1]:
+    if eigenvalues[0] <= _NONE * eigenvalues[-1]:
         warn("the network has no stiffness against some strain, so it has no moduli. Is it in one piece, and rigid?")
         return {"stiffness": stiffness.tolist()}
-    compliance, count = np.linalg.inv(stiffness), len(names)
+    compliance = np.linalg.inv(stiffness)
+    count = len(names)
     shears = list(enumerate(voigt_pairs(count)))[count:]
     return {
         "stiffness": stiffness.tolist(),
         "youngs_moduli": {name: 1 / compliance[i, i] for i, name in enumerate(names)},
         "shear_moduli": {names[i] + names[j]: 1 / compliance[k, k] for k, (i, j) in shears},
         "poisson_ratios": {
-            names[i] + names[j]: -compliance[i, j] / compliance[i, i]
-            for i in range(count)
-            for j in range(count)
-            if i != j
+            names[i] + names[j]: -compliance[i, j] / compliance[i, i] for i, j in permutations(range(count), 2)
         },
         "anisotropy_ratio": anisotropy(stiffness, count),
     }
@@ -88,7 +89,8 @@ def anisotropy(tensor: Array, dimension: int | None = None) -> float | None:
     if dimension is None:
         values = np.linalg.eigvalsh(tensor)
     else:
-        turn, tilt = np.meshgrid(np.radians(np.arange(180)), np.radians(np.arange(180 if dimension == 3 else 1)))
+        half_circle = np.radians(np.arange(180))
+        turn, tilt = np.meshgrid(half_circle, half_circle if dimension == 3 else [0.0])
         directions = np.stack([np.cos(turn) * np.cos(tilt), np.sin(turn) * np.cos(tilt), np.sin(tilt)], axis=-1)
         values = _along(tensor, directions.reshape(-1, 3)[:, :dimension])
-    return float(values.max() / values.min()) if values.min() > 1e-12 * values.max() else None
+    return float(values.max() / values.min()) if values.min() > _NONE * values.max() else None

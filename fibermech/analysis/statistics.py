@@ -32,24 +32,22 @@ def means_of(samples: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
     """The properties that every sample has, in their own form."""
 
     def mean(values: list[Any]) -> Any:
-        is_table = isinstance(values[0], dict)
-        return (
-            {key: mean([value[key] for value in values]) for key in values[0]}
-            if is_table
-            else np.mean(values, axis=0).tolist()
-        )
+        if isinstance(values[0], dict):
+            return {key: mean([value[key] for value in values]) for key in values[0]}
+        return np.mean(values, axis=0).tolist()
 
-    return {
-        key: mean([sample[key] for sample in samples]) for key in PROPERTIES if all(key in sample for sample in samples)
-    }
+    shared = [key for key in PROPERTIES if all(key in sample for sample in samples)]
+    return {key: mean([sample[key] for sample in samples]) for key in shared}
 
 
 def scatter_of(samples: Sequence[Mapping[str, Any]]) -> dict[str, dict[str, Any]]:
     """Each number's mean, its standard deviation, and Student's confidence interval for the mean."""
     from scipy.special import stdtrit
 
-    rows, found = list(map(numbers_of, samples)), {}
-    for name in (name for name in rows[0] if all(name in row for row in rows)):
+    rows = [numbers_of(sample) for sample in samples]
+    shared = [name for name in rows[0] if all(name in row for row in rows)]
+    found = {}
+    for name in shared:
         values = [row[name] for row in rows]
         mean, deviation = float(np.mean(values)), float(np.std(values, ddof=1))
         half = float(stdtrit(len(rows) - 1, (1 + CONFIDENCE) / 2) * deviation / np.sqrt(len(rows)))
@@ -65,10 +63,6 @@ def leading(scatter: Mapping[str, Any]) -> str:
 def size_needed(sizes: Sequence[float], scatters: Sequence[Mapping[str, Any]], dimension: int) -> float:
     """The side at which the leading property has the `WANTED_SCATTER`, if its variance falls as the volume grows."""
     entries = [scatter[leading(scatter)] for scatter in scatters]
-    variance = np.mean(
-        [
-            (entry["deviation"] / entry["mean"]) ** 2 * size**dimension
-            for entry, size in zip(entries, sizes, strict=True)
-        ]
-    )
+    variations = [entry["deviation"] / entry["mean"] for entry in entries]
+    variance = np.mean([variation**2 * size**dimension for variation, size in zip(variations, sizes, strict=True)])
     return float((variance / WANTED_SCATTER**2) ** (1 / dimension))

@@ -13,11 +13,14 @@ from .sections import FileSection, Rectangle
 
 def from_file(kind: Any, given: dict[str, Any], network: Network, scale: float = 1.0) -> dict[str, Any]:
     """The arguments for a mechanical `kind` of material. `scale` multiplies the file's sections."""
-    given, taken = dict(given), {item.name for item in fields(kind)}
+    given = dict(given)
+    taken = {item.name for item in fields(kind)}
     if "rigidities" in given or "youngs_modulus" not in taken:
         return given
-    has_own_modulus = "youngs_modulus" not in given and has_array(network, "youngs_modulus")
-    for key in ("youngs_modulus", "poisson_ratio", *["density"] * has_own_modulus):
+    keys = ["youngs_modulus", "poisson_ratio"]
+    if "youngs_modulus" not in given and has_array(network, "youngs_modulus"):
+        keys.append("density")
+    for key in keys:
         if key in taken:
             take_array(given, network, key)
     if given.keys() & {"radius", "section"}:

@@ -15,6 +15,8 @@ from .properties import Property, by_edge
 
 Orientation: TypeAlias = Sequence[float] | str | Array | None
 """The direction of the height: one vector, one an edge, or an array's name. By default the sheet's normal, or z."""
+_PARALLEL = 1e-6  # the sine under which an orientation lies along its edge
+_GENERAL, _ELLIPSE, _RECTANGLE, _ROUND = range(4)  # the kinds of a file's sections
 
 
 @dataclass(frozen=True)
@@ -114,7 +116,15 @@ class Rectangle(Section):
             return factor, factor
 
         return SectionValues(
-            w * h, w * h**3 / 12, h * w**3 / 12, torsion, w / 2, h / 2, torsion / peak, shear_factor, True
+            area=w * h,
+            inertia_y=w * h**3 / 12,
+            inertia_z=h * w**3 / 12,
+            torsion=torsion,
+            half_width=w / 2,
+            half_height=h / 2,
+            torsion_modulus=torsion / peak,
+            shear_factor=shear_factor,
+            has_corners=True,
         )
 
 
@@ -157,55 +167,72 @@ class FileSection(Section):
             known = has_array(network, name)
             return network.edge_array(name) * self.scale**power if known else np.full(len(network.edges), np.nan)
 
-        area, width, height, outer = given("section_area", 2), given("width"), given("height"), given("radius")
-        kinds = np.select([area > 0, (width > 0) & (given("ellipse", 0) > 0), width > 0, outer > 0], [0, 1, 2, 3], -1)
+        area = given("section_area", 2)
+        width, height = given("width"), given("height")
+        outer = given("radius")
+        is_ellipse = (width > 0) & (given("ellipse", 0) > 0)
+        kinds = np.select([area > 0, is_ellipse, width > 0, outer > 0], [_GENERAL, _ELLIPSE, _RECTANGLE, _ROUND], -1)
         if (kinds < 0).any():
             middle = point_text(network.points[network.edges[kinds.argmin()]].mean(axis=0))
             raise InputError(
                 f"the file gives no section to {(kinds < 0).sum()} edges, the first at {middle}. Give a radius."
             )
-        names = ("inertia_y", "inertia_z", "torsion_constant")
-        area, about_y, about_z, torsion = (
-            by_edge(network, name, np.where(kinds == 0, values, 1.0))
-            for name, values in (("section_area", area), *((name, given(name, 4)) for name in names))
+
+        def constant(name: str, power: int) -> Array:
+            """Of a general section. Edges of the other kinds get a stand-in."""
+            return by_edge(network, name, np.where(kinds == _GENERAL, given(name, power), 1.0))
+
+        area = constant("section_area", 2)
+        about_y, about_z = constant("inertia_y", 4), constant("inertia_z", 4)
+        torsion = constant("torsion_constant", 4)
+        block_width, block_height = block_sizes(area, about_y, about_z)
+        width = np.where(width > 0, width, block_width)
+        height = np.where(height > 0, height, block_height)
+        factor = np.nan_to_num(given("shear_factor", 0), nan=1.0)
+        general = SectionValues(
+            area=area,
+            inertia_y=about_y,
+            inertia_z=about_z,
+            torsion=torsion,
+            half_width=width / 2,
+            half_height=height / 2,
+            torsion_modulus=2 * torsion / np.maximum(width, height),
+            shear_factor=lambda _: (factor, factor),
+            has_corners=True,
         )
-        sides = [
-            np.where(size > 0, size, block)
-            for size, block in zip((width, height), block_sizes(area, about_y, about_z), strict=True)
-        ]
-        factor, modulus = np.nan_to_num(given("shear_factor", 0), nan=1.0), 2 * torsion / np.maximum(*sides)
-        inner = np.where(kinds == 3, np.nan_to_num(given("inner_radius")), 0.0)
+
+        inner = np.where(kinds == _ROUND, np.nan_to_num(given("inner_radius")), 0.0)
         if ((inner < 0) | (inner >= outer)).any():
             raise InputError("a tube's inner_radius must be from 0 to less than its radius, on every edge.")
-        shapes = [
-            SectionValues(
-                area, about_y, about_z, torsion, sides[0] / 2, sides[1] / 2, modulus, lambda _: (factor, factor), True
-            ),
-            Ellipse(*sides).values(network),
-            Rectangle(*sides).values(network),
-            _ring(np.where(kinds == 3, outer, 1.0), inner),
+        shapes = [  # by kind
+            general,
+            Ellipse(width, height).values(network),
+            Rectangle(width, height).values(network),
+            _ring(np.where(kinds == _ROUND, outer, 1.0), inner),
         ]
 
         def shear_factor(nu: Array) -> tuple[Array, Array]:
-            along_y, along_z = (
-                np.choose(kinds, values) for values in zip(*(s.shear_factor(nu) for s in shapes), strict=True)
-            )
-            return along_y, along_z
+            along_y, along_z = zip(*(shape.shear_factor(nu) for shape in shapes), strict=True)
+            return np.choose(kinds, along_y), np.choose(kinds, along_z)
 
-        chosen: dict[str, Any] = {
-            key: np.choose(kinds, [vars(s)[key] for s in shapes]) for key in vars(shapes[0]) if key != "shear_factor"
-        }
+        keys = [key for key in vars(general) if key != "shear_factor"]
+        chosen: dict[str, Any] = {key: np.choose(kinds, [vars(shape)[key] for shape in shapes]) for key in keys}
         return SectionValues(**chosen, shear_factor=shear_factor)
 
     def orientation_on(self, network: Network) -> Array:
         """The array `orientation` where it has a direction across the edge, and the usual one elsewhere."""
         usual = local_axes(network, None)[1]
         given = np.nan_to_num(network.edge_array("orientation")) if has_array(network, "orientation") else usual
-        return np.where((norm(np.cross(given, network.tangents)) > 1e-6 * norm(given))[:, None], given, usual)
+        is_across = norm(np.cross(given, network.tangents)) > _PARALLEL * norm(given)
+        return np.where(is_across[:, None], given, usual)
 
 
-SHAPES: dict[str, Any] = {kind.__name__.lower(): kind for kind in (Circle, Tube, Rectangle, Ellipse)} | {
-    "file": FileSection
+SHAPES: dict[str, Any] = {
+    "circle": Circle,
+    "tube": Tube,
+    "rectangle": Rectangle,
+    "ellipse": Ellipse,
+    "file": FileSection,
 }
 """The sections, by the names that studies use."""
 
@@ -243,16 +270,14 @@ def local_axes(network: Network, orientation: Orientation) -> tuple[Array, Array
     """Each edge's local y and z axes. Local x is its tangent."""
     tangents = network.tangents
     if orientation is None:
-        flat = np.flatnonzero(network.flat_axes)
-        normal = None if len(flat) else sheet_normal(network)
-        up = np.eye(3)[flat[-1] if len(flat) else 2] if normal is None else normal
+        up = _usual_up(network)
     else:
         with located("orientation"):
             up = np.asarray(network.edge_array(orientation) if isinstance(orientation, str) else orientation, float)
         if up.shape not in ((3,), tangents.shape):
             raise InputError(f"the orientation has shape {up.shape}. Give 3 components, or 3 for each edge.")
     y = np.cross(up, tangents)
-    parallel = ~(norm(y) > 1e-6 * norm(up))
+    parallel = ~(norm(y) > _PARALLEL * norm(up))
     if parallel.any():
         if orientation is not None:
             middle = network.points[network.edges[parallel.argmax()]].mean(axis=0)
@@ -263,3 +288,12 @@ def local_axes(network: Network, orientation: Orientation) -> tuple[Array, Array
         y[parallel] = np.cross(np.eye(3)[np.abs(up).argmin()], tangents[parallel])
     y /= norm(y)[:, None]
     return y, np.cross(tangents, y)
+
+
+def _usual_up(network: Network) -> Array:
+    """The last axis along which the network is flat; or else a sheet's normal; or else z."""
+    flat = np.flatnonzero(network.flat_axes)
+    if len(flat):
+        return np.eye(3)[flat[-1]]
+    normal = sheet_normal(network)
+    return np.eye(3)[2] if normal is None else normal

@@ -32,13 +32,14 @@ def export_coarse_system(model: ModelData, folder: Path, functions: Sequence[int
     with replacing(paths[0]) as temporary, temporary.open("wb") as file:
         mmwrite(file, sp.block_diag(blocks, format="coo"), "rows as in numbering.csv", symmetry="symmetric")
 
-    vertices, components, supports = (
-        np.concatenate([getattr(system.columns, name) for system in systems])
-        for name in ("vertices", "components", "supports")
-    )
+    vertices = np.concatenate([system.columns.vertices for system in systems])
+    components = np.concatenate([system.columns.components for system in systems])
+    supports = np.concatenate([system.columns.supports for system in systems])
     problem = model.problem
-    names = (np.array(problem.material.components)[components], np.array([*problem.supports, ""])[supports])
-    columns = [np.arange(1, starts[-1] + 1), vertices, *model.grid.vertices[vertices].T, *names]
+    component_names = np.array(problem.material.components)[components]
+    support_names = np.array([*problem.supports, ""])[supports]
+    rows = np.arange(1, starts[-1] + 1)
+    columns = [rows, vertices, *model.grid.vertices[vertices].T, component_names, support_names]
     header = ["row", "vertex", "x", "y", "z", "component", "support"]
     write_table(paths[1], header, zip(*(column.tolist() for column in columns), strict=True))
     _write_grid(model.grid, paths[2])
@@ -48,16 +49,19 @@ def export_coarse_system(model: ModelData, folder: Path, functions: Sequence[int
         paths.append(folder / f"basis_{row}.vtu")
         values = basis_function(model, part, row - 1 - starts[part])
         arrays = {"temperature": values[:, 0]} if values.shape[1] == 1 else {"displacement": values[:, :3]}
-        arrays |= {"rotation": values[:, 3:]} if values.shape[1] > 3 else {}
+        if values.shape[1] > 3:
+            arrays["rotation"] = values[:, 3:]
         replace(problem.network, point_data=arrays, edge_data={}).write(paths[-1])
     return paths
 
 
 def basis_function(model: ModelData, part: int, column: int) -> Array:
     """One corrected hat, with a row a node."""
-    problem, basis = model.problem, model.systems[part].basis
+    problem = model.problem
+    basis = model.systems[part].basis
+    coefficients = np.eye(basis.shape[1], 1, -column)
     values = np.zeros((len(problem.network.points), len(problem.material.components)))
-    values[:, problem.groups[part]] = basis.expand(np.eye(basis.shape[1], 1, -column)).reshape(len(values), -1)
+    values[:, problem.groups[part]] = basis.expand(coefficients).reshape(len(values), -1)
     return values
 
 

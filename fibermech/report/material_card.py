@@ -13,6 +13,7 @@ from fibermech.errors import warn
 
 _CORES = (1 / 3, 0.1, 0.03, 0.01)  # a thin one serves a sheet that bends far more easily one way than another
 _ABAQUS_ORDER = [0, 1, 2, 5, 4, 3]  # 11, 22, 33, 12, 13, 23, as positions in Voigt order
+_VALUES_A_LINE = 8  # the most that a deck's data line may have
 
 
 def write_material_card(properties: Mapping[str, Any], path: Path, thickness: float) -> None:
@@ -37,7 +38,8 @@ def write_material_card(properties: Mapping[str, Any], path: Path, thickness: fl
         values, axes = np.linalg.eigh(np.array(properties["conductivity"]) / depth)
         axes = np.pad(axes, ((0, 3 - len(axes)), (0, 0)))
         lines += ["** Give its section ORIENTATION=NETWORK_AXES.", "*ORIENTATION, NAME=NETWORK_AXES"]
-        lines += [*_data_lines(axes.T[:2].ravel()), "*MATERIAL, NAME=NETWORK", "*CONDUCTIVITY, TYPE=ORTHO"]
+        lines += _data_lines(axes.T[:2].ravel())
+        lines += ["*MATERIAL, NAME=NETWORK", "*CONDUCTIVITY, TYPE=ORTHO"]
         lines += _data_lines(np.append(values, values.mean())[:3])
     lines += _density(properties, depth)
     write_text(path, "\n".join(lines) + "\n")
@@ -54,17 +56,20 @@ def write_shell_section(properties: Mapping[str, Any], path: Path) -> None:
         warn("the sheet has no stiffness against some deformation, so no shell section is written.")
         return
 
-    def layers(t: float, core: float) -> Array:
-        heights, depths = _stack(t, core)
+    coupling = (b + b.T) / 2  # layers can give only its symmetric part
+
+    def layers(thickness: float, core: float) -> Array:
+        heights, depths = _stack(thickness, core)
         moments = np.array([np.ones(3), heights, heights**2 + depths**2 / 12]) * depths
-        return np.tensordot(np.linalg.inv(moments), np.array([a, (b + b.T) / 2, d]), 1)
+        return np.tensordot(np.linalg.inv(moments), np.array([a, coupling, d]), 1)
 
-    def softest(t: float, core: float) -> float:
-        return float(
-            np.linalg.eigvals(np.linalg.solve(a + 1e-12 * np.diag(np.diag(a)), layers(t, core) * t)).real.min()
-        )
+    def softest(thickness: float, core: float) -> float:
+        regular = a + 1e-12 * np.diag(np.diag(a))
+        relative = np.linalg.solve(regular, layers(thickness, core) * thickness)
+        return float(np.linalg.eigvals(relative).real.min())
 
-    trials = np.sqrt(12 * d.trace() / a.trace()) * np.geomspace(0.3, 100, 200)
+    uniform_thickness = np.sqrt(12 * d.trace() / a.trace())
+    trials = uniform_thickness * np.geomspace(0.3, 100, 200)
     thickness, core = max(product(trials.tolist(), _CORES), key=lambda pair: softest(*pair))
     heights, depths = _stack(thickness, core)
     head = ["** The plate law of a fiber network, by fibermech, for the shell elements of the set SHEET."]
@@ -80,10 +85,9 @@ def write_shell_section(properties: Mapping[str, Any], path: Path) -> None:
     expansions: list[Array | None] = [None] * 3
     if "expansion" in properties:  # each layer's free strain is linear in its height, and gives the same resultants
         levers = [np.hstack([np.eye(3), z * np.eye(3)]) for z in heights]
-        symmetric = np.block([[a, (b + b.T) / 2], [(b + b.T) / 2, d]])
-        layered = sum(
-            lever.T @ layer @ lever * depth for lever, layer, depth in zip(levers, stiffness, depths, strict=True)
-        )
+        symmetric = np.block([[a, coupling], [coupling, d]])
+        plies = zip(levers, stiffness, depths, strict=True)
+        layered = sum(lever.T @ layer @ lever * depth for lever, layer, depth in plies)
         free = np.linalg.solve(layered, symmetric @ np.append(properties["expansion"], properties["curl"]))
         expansions = [lever @ free for lever in levers]
     lines = []
@@ -98,7 +102,8 @@ def write_shell_section(properties: Mapping[str, Any], path: Path) -> None:
 
 
 def _density(properties: Mapping[str, Any], depth: float) -> list[str]:
-    if not (mass := properties.get("grammage", properties.get("density"))):
+    mass = properties.get("grammage", properties.get("density"))
+    if not mass:
         return []
     if "density_unit" in properties:
         return ["** In t/mm3, which goes with mm, N and MPa.", "*DENSITY", f"{1e-12 * mass / depth:.10e}"]
@@ -107,7 +112,9 @@ def _density(properties: Mapping[str, Any], depth: float) -> list[str]:
 
 def _stack(thickness: float, core: float) -> tuple[Array, Array]:
     """The heights of the layers' middles, and their depths."""
-    return np.array([-1, 0, 1]) * (1 + core) / 4 * thickness, np.array([1 - core, 2 * core, 1 - core]) / 2 * thickness
+    heights = np.array([-1, 0, 1]) * (1 + core) / 4 * thickness
+    depths = np.array([1 - core, 2 * core, 1 - core]) / 2 * thickness
+    return heights, depths
 
 
 def _elastic(name: str, stiffness: Array, expansion: Any) -> list[str]:
@@ -120,9 +127,11 @@ def _elastic(name: str, stiffness: Array, expansion: Any) -> list[str]:
     lines = [f"*MATERIAL, NAME={name}", "*ELASTIC, TYPE=ANISO", *_data_lines(constants)]
     if expansion is not None:
         lines += ["** The last three are the tensor's components, as CalculiX reads them: half the shear angles."]
-        lines += ["*EXPANSION, TYPE=ANISO", *_data_lines(np.array(expansion)[_ABAQUS_ORDER] * [1, 1, 1, 0.5, 0.5, 0.5])]
+        components = np.array(expansion)[_ABAQUS_ORDER] * [1, 1, 1, 0.5, 0.5, 0.5]
+        lines += ["*EXPANSION, TYPE=ANISO", *_data_lines(components)]
     return lines
 
 
 def _data_lines(values: Array) -> list[str]:
-    return [", ".join(f"{value:.10e}" for value in values[start : start + 8]) for start in range(0, len(values), 8)]
+    rows = (values[start : start + _VALUES_A_LINE] for start in range(0, len(values), _VALUES_A_LINE))
+    return [", ".join(f"{value:.10e}" for value in row) for row in rows]

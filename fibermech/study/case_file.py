@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from fibermech.errors import InputError, located, warn
-from fibermech.physics.material import with_stated_joints
+from fibermech.physics.material import Material, with_stated_joints
 from fibermech.problem.cases import LoadCase
 from fibermech.problem.problem import Problem
 from fibermech.problem.supports import fixed_components
@@ -23,7 +23,8 @@ class CaseFile:
     """It is parsed once, whatever is asked of it."""
 
     def __init__(self, path: Path) -> None:
-        self.path, self._is_table = path, path.suffix.lower() in _TABLES
+        self.path = path
+        self._is_table = path.suffix.lower() in _TABLES
         with located(path):
             self._content = {} if self._is_table else read_toml(path)
             self._tables = validated(CasesFile, self._content).cases
@@ -41,16 +42,25 @@ class CaseFile:
             stated = with_stated_joints(problem.network, material_on(study, problem.network))
         except InputError:  # cases alone
             return
-        material, held = problem.material, {name: support.components for name, support in problem.supports.items()}
-        if (stated.model, asdict(stated)) != (material.model, asdict(material)):
-            changed = "material is"
-        elif {name: fixed_components(material, name, region) for name, region in study.supports.items()} != held:
-            changed = "supports are"
-        elif origin and (keys := [key for key, value in origin_of(study).items() if origin.get(key) != value]):
-            changed = f"{keys[0]} is"
-        else:
-            return
-        warn(
-            f"{self.path}: its {changed} not the model's, and only its cases are used. "
-            "Build the model again to change that."
-        )
+        changed = _first_change(study, stated, problem, origin)
+        if changed:
+            warn(
+                f"{self.path}: its {changed} not the model's, and only its cases are used. "
+                "Build the model again to change that."
+            )
+
+
+def _first_change(study: Study, stated: Material, problem: Problem, origin: dict[str, Any] | None) -> str | None:
+    """What differs from the model, with its verb."""
+    material = problem.material
+    if (stated.model, asdict(stated)) != (material.model, asdict(material)):
+        return "material is"
+    held = {name: support.components for name, support in problem.supports.items()}
+    asked = {name: fixed_components(material, name, region) for name, region in study.supports.items()}
+    if asked != held:
+        return "supports are"
+    if origin:
+        for key, value in origin_of(study).items():
+            if origin.get(key) != value:
+                return f"{key} is"
+    return None

@@ -18,6 +18,10 @@ from fibermech.problem.cases import Field
 from fibermech.problem.problem import Problem
 
 _OUTSIDE = 1e-6  # of the mesh's diagonal: single-precision coordinates can miss by this much
+_THIN = 0.2  # of a flat mesh's diagonal: the farthest from it that a node of its sheet may be
+_DEEPEST_INPUT = 4  # files that name files; it also ends a circle of them
+_HEAD_BYTES = 1 << 22  # of an XML file: where the names of its pieces are looked for
+_NAMED_FILE = rb"""(?:file|Source|href)\s*=\s*["']([^"']+)|>\s*([^<>:\n]{1,255}):/"""
 _USUAL_NAMES = {1: ("temperature", "T", "NT11"), 3: ("displacement", "U", "DISP", "DISPL", "disp_")}
 
 
@@ -42,15 +46,18 @@ def boundary_data(
         raise unknown("support", support, problem.supports)
     if not 0 < scale < np.inf:
         raise InputError(f"the scale is {scale}. It must be positive and finite.")
-    path, held = Path(mesh), problem.supports[support]
+    path = Path(mesh)
+    held = problem.supports[support]
     read_bytes(path, 1)
     _note_inputs(path)
-    points, names = problem.network.points[held.nodes], problem.material.components
+    points = problem.network.points[held.nodes]
+    names = problem.material.components
     steps = []
     with located(path):
         for time, grid in _time_steps(path):
             values = _sampled(grid, array, points / scale, min(len(names), 3), problem.network.frame.is_sheet)
-            values[:, :3] *= scale if len(names) > 1 else 1
+            if len(names) > 1:  # a displacement is a length, and a temperature is not
+                values[:, :3] *= scale
             wanted = [c for c in held.components if values[:, c].any()]
             steps.append((time, {names[c]: _at_nodes(points, values[:, c]) for c in wanted}))
     return steps
@@ -59,8 +66,11 @@ def boundary_data(
 def _note_inputs(path: Path, depth: int = 0) -> None:
     """The mesh, and the pieces and data files that its XML names."""
     note_input(path)
-    if depth < 4 and path.is_file() and (head := read_bytes(path, 1 << 22)).lstrip().startswith(b"<"):
-        for names in re.findall(rb"""(?:file|Source|href)\s*=\s*["']([^"']+)|>\s*([^<>:\n]{1,255}):/""", head):
+    if depth >= _DEEPEST_INPUT or not path.is_file():
+        return
+    head = read_bytes(path, _HEAD_BYTES)
+    if head.lstrip().startswith(b"<"):
+        for names in re.findall(_NAMED_FILE, head):
             _note_inputs(path.parent / b"".join(names).decode(errors="replace"), depth + 1)
 
 
@@ -74,7 +84,8 @@ def _time_steps(path: Path) -> list[tuple[float | None, Any]]:
     failures = []
     # meshio first for XDMF and Abaqus, which pyvista misreads; VTK first for the rest.
     meshio_first = path.suffix.lower() in (".xdmf", ".xmf", ".inp")
-    for reader in (_by_meshio, _by_vtk) if meshio_first else (_by_vtk, _by_meshio):
+    readers = (_by_meshio, _by_vtk) if meshio_first else (_by_vtk, _by_meshio)
+    for reader in readers:
         try:
             with vtk_errors_refused(), contextlib.redirect_stdout(io.StringIO()):
                 steps = list(reader(path))
@@ -103,13 +114,17 @@ def _by_vtk(path: Path) -> Iterator[tuple[float | None, Any]]:
         source.UpdateInformation()
         times = source.GetOutputInformation(0).Get(source.GetExecutive().TIME_STEPS())
         for time in times or [None]:
-            source.Update() if time is None else source.UpdateTimeStep(time)
+            if time is None:
+                source.Update()
+            else:
+                source.UpdateTimeStep(time)
             yield time, whole(pv.wrap(source.GetOutputDataObject(0))).copy()
         return
     reader = pv.get_reader(path)
     if hasattr(reader.reader, "ApplyDisplacementsOff"):  # Exodus: the supports are where the mesh was at rest
         reader.reader.ApplyDisplacementsOff()
-    for time in sorted(getattr(reader, "time_values", None) or []) or [None]:
+    times = sorted(getattr(reader, "time_values", None) or [])
+    for time in times or [None]:
         if time is not None:
             reader.set_active_time_value(time)
         yield time, whole(reader.read()).copy()
@@ -161,12 +176,13 @@ def _sampled(source: Any, name: str | None, points: Array, width: int, is_sheet:
     bounds = np.reshape(grid.bounds, (3, 2))
     # A flat mesh stands for the mid-surface of a thin sheet.
     flat = (np.ptp(bounds, axis=1) <= _OUTSIDE * grid.length) & is_sheet
-    flat &= np.abs(points - bounds[:, 0]).max(axis=0) <= 0.2 * grid.length
+    flat &= np.abs(points - bounds[:, 0]).max(axis=0) <= _THIN * grid.length
     targets = np.where(flat, bounds[:, 0], points)
     cells, closest = grid.find_closest_cell(targets, return_closest_point=True)
     closest = np.reshape(closest, (-1, 3))
     distances = norm(closest - targets)
-    if (outside := distances > _OUTSIDE * grid.length).any():
+    outside = distances > _OUTSIDE * grid.length
+    if outside.any():
         raise InputError(
             f"{outside.sum()} of the {len(points)} supported nodes are outside this mesh, by up to a distance of "
             f"{distances.max():.3g}, at {point_text(points[distances.argmax()])}. Check the units and the position."
@@ -183,4 +199,5 @@ def _sampled(source: Any, name: str | None, points: Array, width: int, is_sheet:
     sampled = np.asarray(found["values"]).reshape(len(points), width) + np.einsum("nij,nj->ni", gradient, offsets)
     if width == 1:
         return sampled
-    return np.hstack([sampled, (gradient[:, [2, 0, 1], [1, 2, 0]] - gradient[:, [1, 2, 0], [2, 0, 1]]) / 2])
+    curl = gradient[:, [2, 0, 1], [1, 2, 0]] - gradient[:, [1, 2, 0], [2, 0, 1]]
+    return np.hstack([sampled, curl / 2])

@@ -24,6 +24,7 @@ from fibermech.network.generators.lattices import LATTICES
 from .study import Study
 
 _MOST_SAMPLES = 100_000
+_MOST_WARNINGS = 5  # each sample may give the same one, with its own figures
 
 
 @dataclass(frozen=True)
@@ -38,10 +39,8 @@ def properties_of(
 ) -> dict[str, Any]:
     if depth is None:
         depth = max((getattr(region, "depth", 0.0) for region in study.supports.values()), default=0.0)
-    network, chosen = (
-        study.as_saved if study.period else study.network,
-        Method(method, Options(**study.coarse, workers=workers)),
-    )
+    network = study.as_saved if study.period else study.network
+    chosen = Method(method, Options(**study.coarse, workers=workers))
     with located(study.path):
         return effective_properties(network, study.material, depth, study.keep, chosen, study.period, boundary)
 
@@ -77,46 +76,64 @@ def scatter(
     first = recipe.get("seed", 0)
     if not isinstance(first, int):
         raise InputError(f"{study}: the seed is {first!r}. Give a whole number.")
-    runs = [(size, seed) for size in sorted(set(sizes)) or [None] for seed in range(first, first + samples)]  # type: ignore[list-item]
+
+    sides = sorted(set(sizes))
+    runs = [(size, seed) for size in sides or [None] for seed in range(first, first + samples)]  # type: ignore[list-item]
     options = {"method": method, "boundary": boundary, "depth": depth, "workers": 1}
-    with (
-        tempfile.TemporaryDirectory(prefix="fibermech-") as folder,
-        runner(min(workers or all_cores(), len(runs)), scheduler) as run,
-    ):
-        texts = [Text(json.dumps([str(study), _tables(read, size, seed), options])) for size, seed in runs]
+    texts = [Text(json.dumps([str(study), _tables(read, size, seed), options])) for size, seed in runs]
+    results = _run_samples(texts, workers, scheduler)
+    messages = dict.fromkeys(message for _, said in results for message in said)
+    for message in list(messages)[:_MOST_WARNINGS]:
+        warn(message)
+
+    properties = [one for one, _ in results]
+    by_size = [properties[start : start + samples] for start in range(0, len(properties), samples)]
+    scatters = [scatter_of(group) for group in by_size]
+    largest = by_size[-1]
+    found = _heading(largest[0]) | means_of(largest)
+    if "density_unit" in largest[0]:
+        found["density_unit"] = largest[0]["density_unit"]
+    found |= {"samples": samples, "scatter": scatters[-1]}
+    if sizes:
+        found["sizes"] = [{"size": size, "scatter": entry} for size, entry in zip(sides, scatters, strict=True)]
+        found["size_needed"] = size_needed(sides, scatters, len(largest[0]["axes"]))
+    found["runs"] = [
+        {"size": size or one["size"][0], "seed": seed} | numbers_of(one)
+        for (size, seed), one in zip(runs, properties, strict=True)
+    ]
+    return found
+
+
+def _run_samples(texts: list[Text], workers: int | None, scheduler: str | None) -> list[Any]:
+    """Each sample's properties, and its warnings."""
+    workers = min(workers or all_cores(), len(texts))
+    with tempfile.TemporaryDirectory(prefix="fibermech-") as folder, runner(workers, scheduler) as run:
         jobs = [Job(_sample, [text], Path(folder, str(number))) for number, text in enumerate(texts)]
         for _ in track(run(jobs), "Samples", len(jobs)):
             pass
-        done = [json.loads(read_record(job.output, Text).content) for job in jobs]
-    for message in list(dict.fromkeys(message for _, said in done for message in said))[:5]:
-        warn(message)
-    groups = [[found for found, _ in done[start : start + samples]] for start in range(0, len(done), samples)]
-    last, scatters = groups[-1][0], list(map(scatter_of, groups))
-    found = dict(list(last.items())[: list(last).index("note") + 1]) | means_of(groups[-1])
-    found |= {key: last[key] for key in last.keys() & {"density_unit"}}
-    found |= {"samples": samples, "scatter": scatters[-1]}
-    if sizes:
-        found["sizes"] = [
-            {"size": size, "scatter": entry} for size, entry in zip(sorted(set(sizes)), scatters, strict=True)
-        ]
-        found["size_needed"] = size_needed(sorted(set(sizes)), scatters, len(last["axes"]))
-    rows = [
-        {"size": size or one["size"][0], "seed": seed} | numbers_of(one)
-        for (size, seed), (one, _) in zip(runs, done, strict=True)
-    ]
-    return found | {"runs": rows}
+        return [json.loads(read_record(job.output, Text).content) for job in jobs]
+
+
+def _heading(properties: dict[str, Any]) -> dict[str, Any]:
+    """The entries up to the note, which say what was computed."""
+    keys = list(properties)
+    return {key: properties[key] for key in keys[: keys.index("note") + 1]}
 
 
 def _tables(study: Study, size: float | None, seed: int) -> dict[str, Any]:
     tables = study.tables.model_dump(mode="json", exclude_unset=True)
-    network, recipe = tables["network"], tables["network"]["generate"]
+    network = tables["network"]
+    recipe = network["generate"]
     recipe["seed"] = seed
     if size is not None:
-        old = recipe.get("size", [1.0] * 3 if recipe["kind"].lower() == "voronoi" else [1.0])
-        old = old if isinstance(old, list) else [old] * 3
         if recipe["kind"].lower() == "voronoi":  # its cells keep their size
-            recipe["cells"] = max(1, round(recipe.get("cells", 1000) * size ** len(old) / math.prod(old)))
-        recipe["size"] = [size] * len(old) if recipe["kind"].lower() == "voronoi" else size
+            old = recipe.get("size", 1.0)
+            old_sides = old if isinstance(old, list) else [old] * 3
+            cells = recipe.get("cells", 1000) * size ** len(old_sides) / math.prod(old_sides)
+            recipe["cells"] = max(1, round(cells))
+            recipe["size"] = [size] * len(old_sides)
+        else:
+            recipe["size"] = size
         if network.pop("period", None):
             recipe["periodic"] = True
     return dict(tables)
@@ -124,7 +141,8 @@ def _tables(study: Study, size: float | None, seed: int) -> dict[str, Any]:
 
 def _sample(text: Text) -> Text:
     path, tables, options = json.loads(text.content)
-    with warnings.catch_warnings(record=True) as caught, located(f"seed {tables['network']['generate']['seed']}"):
+    seed = tables["network"]["generate"]["seed"]
+    with warnings.catch_warnings(record=True) as caught, located(f"seed {seed}"):
         warnings.simplefilter("always", FibermechWarning)
         level = log.level
         log.setLevel("WARNING")  # every sample would say the same
@@ -132,4 +150,5 @@ def _sample(text: Text) -> Text:
             found = properties_of(Study(Path(path), tables), **options)
         finally:
             log.setLevel(level)
-    return Text(json.dumps([found, [str(item.message) for item in caught if item.category is FibermechWarning]]))
+    said = [str(item.message) for item in caught if item.category is FibermechWarning]
+    return Text(json.dumps([found, said]))

@@ -15,6 +15,7 @@ from fibermech.physics.from_file import from_file, ribbons, take_array
 from fibermech.physics.material import Material
 
 _PROPERTIES = ("youngs_modulus", "radius", "hinges", "density", "strength")
+_SETTINGS = ("poisson_ratio", "shear", "weibull_modulus", "seed")  # plain values, of which zero or false is one
 
 
 def bonds_of(joints: o.Joints, base: Material | None) -> Bonds | Literal[False] | None:
@@ -39,12 +40,8 @@ def material_of(
     if fibers.hinges and "hinges" not in taken:
         raise InputError(f"the {model} model has no ends to release. Leave out --hinges.")
     given: dict[str, Any] = {key: value for key, value in vars(base).items() if value is not None} if base else {}
-    given |= {key: o.number_or_name(text) for key in _PROPERTIES if (text := getattr(fibers, key))}
-    given |= {
-        key: value
-        for key in ("poisson_ratio", "shear", "weibull_modulus", "seed")
-        if (value := getattr(fibers, key)) is not None
-    }
+    given |= _typed(fibers, _PROPERTIES)
+    given |= {key: getattr(fibers, key) for key in _SETTINGS if getattr(fibers, key) is not None}
     if fibers.radius:
         given.pop("section", None)
     if fibers.youngs_modulus:
@@ -52,33 +49,45 @@ def material_of(
     _add_ribbons(given, network, fibers, scale)
     given = from_file(kind, given, network, scale)
     if "rigidities" not in given:
-        stand_ins = {"youngs_modulus": 1.0}
-        if "section" not in given:
-            stand_ins["radius"] = float(f"{np.median(fibers_of(network).lengths) / 10:.2g}")
-        for key in (key for key in stand_ins if key not in given):
-            given[key] = stand_ins[key]
-            hint = " If the file has diameters, give --radius diameter/2" * (
-                key == "radius" and has_array(network, "diameter")
-            )
-            log.warning(
-                "no --%s was given, so it is taken as %g%s", key.replace("_", "-"), given[key], hint and f".{hint}"
-            )
-    bonds = replace(bonds, seed=fibers.seed) if bonds and fibers.seed is not None else bonds
-    given |= {"bonds": bonds, "planar": in_plane and (bool(network.flat_axes[2]) or given.get("planar", False))}
+        _add_stand_ins(given, network)
+    if bonds and fibers.seed is not None:
+        bonds = replace(bonds, seed=fibers.seed)
+    given["bonds"] = bonds
+    given["planar"] = in_plane and (bool(network.flat_axes[2]) or given.get("planar", False))
     return kind(**{key: value for key, value in given.items() if key in taken})
 
 
+def _typed(fibers: o.Fibers, keys: tuple[str, ...]) -> dict[str, Any]:
+    """Those of these options that were given, each as a number or an array's name."""
+    texts = {key: getattr(fibers, key) for key in keys}
+    return {key: o.number_or_name(text) for key, text in texts.items() if text}
+
+
+def _add_stand_ins(given: dict[str, Any], network: Network) -> None:
+    stand_ins = {"youngs_modulus": 1.0}
+    if "section" not in given:
+        slender_radius = np.median(fibers_of(network).lengths) / 10
+        stand_ins["radius"] = float(f"{slender_radius:.2g}")
+    for key, value in stand_ins.items():
+        if key in given:
+            continue
+        given[key] = value
+        hint = ""
+        if key == "radius" and has_array(network, "diameter"):
+            hint = ". If the file has diameters, give --radius diameter/2"
+        log.warning("no --%s was given, so it is taken as %g%s", key.replace("_", "-"), value, hint)
+
+
 def _add_ribbons(given: dict[str, Any], network: Network, fibers: o.Fibers, scale: float) -> None:
-    sizes: dict[str, Any] = {
-        key: o.number_or_name(text) for key in ("width", "height") if (text := getattr(fibers, key))
-    }
+    sizes = _typed(fibers, ("width", "height"))
     if sizes and fibers.radius:
         raise InputError("give --radius for round fibers, or --width and --height for ribbons, and not both.")
     if sizes and hasattr(given.get("section"), "width"):
         given["section"] = replace(given["section"], **sizes)
     elif sizes:
-        for key in (key for key in ("width", "height") if key not in sizes and not has_array(network, key)):
-            raise InputError(f"a ribbon needs --{key} too, since the file has no array of that name.")
+        for key in ("width", "height"):
+            if key not in sizes and not has_array(network, key):
+                raise InputError(f"a ribbon needs --{key} too, since the file has no array of that name.")
         given.pop("radius", None)
         given["section"] = ribbons(network, sizes, scale)
         take_array(given, network, "density")

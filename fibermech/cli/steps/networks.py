@@ -23,13 +23,15 @@ from fibermech.physics.beam import Beam
 from fibermech.physics.from_file import from_file
 from fibermech.problem.supports import with_supports
 
+_SAME_GRAMMAGE = 0.03  # relative: a sheet that is farther from the grammage asked for did not use it
+_WELL_JOINED = 0.8  # of the length: with less in the largest piece, the fibers may lack their bonds
+
 
 def read(path: Path, reading: o.Reading, bonds: str | None = BOND) -> Imported:
     period = o.numbers(reading.period, "--period") if reading.period else None
     columns = reading.columns and o.pairs(reading.columns, "--columns")
-    return import_network(
-        path, reading.scale, o.weld_distance(reading.weld), bonds, period, dialect=reading.dialect, columns=columns
-    )
+    weld = o.weld_distance(reading.weld)
+    return import_network(path, reading.scale, weld, bonds, period, dialect=reading.dialect, columns=columns)
 
 
 def read_drawable(path: Path, reading: o.Reading) -> Network:
@@ -46,26 +48,44 @@ def describe(imported: Imported) -> dict[str, Any]:
     suggest_bonding(network)
     warn_of_suspects(network)
     largest = network.largest_piece()
-    found = as_read(imported) | counts(network) | {"bounds": network.bounds.tolist()}
-    found |= {"dimension": network.frame.dimension, "shortest_edge": float(fibers_of(network).lengths.min())}
-    found |= {"longest_edge": float(network.lengths.max())}
-    found |= {"point_arrays": list(network.point_data), "edge_arrays": list(network.edge_data)}
-    found |= {"orientation_tensor": orientation_tensor(network).tolist(), "assumptions": assumptions(largest)}
-    return found | {"advised_cells": list(advised_cells(largest))}
+    return {
+        **as_read(imported),
+        **counts(network),
+        "bounds": network.bounds.tolist(),
+        "dimension": network.frame.dimension,
+        "shortest_edge": float(fibers_of(network).lengths.min()),
+        "longest_edge": float(network.lengths.max()),
+        "point_arrays": list(network.point_data),
+        "edge_arrays": list(network.edge_data),
+        "orientation_tensor": orientation_tensor(network).tolist(),
+        "assumptions": assumptions(largest),
+        "advised_cells": list(advised_cells(largest)),
+    }
 
 
 def generate(kind: str, given: dict[str, Any], output: Path) -> dict[str, Any]:
     writer_for(output)
     arguments = {name: value for name, value in given.items() if name != "ply"}
-    arguments |= {"size": o.numbers(given["size"], "--size")} if "size" in given else {}
-    arguments |= {"plies": list(map(_ply, given["ply"]))} if given.get("ply") else {}
-    network = generated(kind, arguments, lambda name: f"--{name.replace('_', '-').replace('plies', 'ply')}")
+    if "size" in given:
+        arguments["size"] = o.numbers(given["size"], "--size")
+    if given.get("ply"):
+        arguments["plies"] = [_ply(text) for text in given["ply"]]
+    network = generated(kind, arguments, _as_option)
     network.write(output)
-    found = counts(network) | (describe_paper(network) if kind.lower() == "paper" else {})
-    found |= {"period": period_of(kind, network)} if given.get("periodic") else {}
-    if (asked := given.get("grammage")) and abs(found["grammage"] / asked - 1) > 0.03:
+
+    found = counts(network)
+    if kind.lower() == "paper":
+        found |= describe_paper(network)
+    if given.get("periodic"):
+        found["period"] = period_of(kind, network)
+    asked = given.get("grammage")
+    if asked and abs(found["grammage"] / asked - 1) > _SAME_GRAMMAGE:
         log.warning("the plies have %.4g g/m² in all, and so --grammage %g was not used", found["grammage"], asked)
     return found | {"size": network.size.tolist(), "file": str(output)}
+
+
+def _as_option(argument: str) -> str:
+    return "--" + argument.replace("_", "-").replace("plies", "ply")
 
 
 def _ply(text: str) -> dict[str, float]:
@@ -98,7 +118,8 @@ def convert(
         suggest_bonding(network, "--bond" if bond_distance is None else "--bond-distance")
     if is_deck:
         network = network.largest_piece() if largest else network
-        abaqus.write(as_lines(_with_constants(network, deck, reading.scale)), target, reading.dialect, deck.strain)
+        lines = as_lines(_with_constants(network, deck, reading.scale))
+        abaqus.write(lines, target, reading.dialect, deck.strain)
         return as_read(imported) | counts(network) | {"file": str(target)}
     return as_read(imported) | _written(network, target, largest)
 
@@ -111,7 +132,8 @@ def _with_constants(network: Network, deck: o.Deck, scale: float) -> Network:
         if value is not None and key != "strain"
     }
     given = from_file(Beam, given, network, scale)
-    if "youngs_modulus" not in given or not given.keys() & {"radius", "section"} or bond_mask(network).any():
+    is_known = "youngs_modulus" in given and ("radius" in given or "section" in given)
+    if not is_known or bond_mask(network).any():
         return network
     return network.with_arrays(**Beam(**given).constants(network))
 
@@ -142,10 +164,11 @@ def as_read(imported: Imported) -> dict[str, Any]:
 
 
 def counts(network: Network) -> dict[str, Any]:
+    bonds = int(bond_mask(network).sum())
     return {
         "nodes": len(network.points),
         "edges": len(network.edges),
-        **({"bonds": bonds} if (bonds := int(bond_mask(network).sum())) else {}),
+        **({"bonds": bonds} if bonds else {}),
         "length": float(fibers_of(network).lengths.sum()),
         "pieces": int(network.pieces.max()) + 1,
         "nodes_in_largest_piece": len(network.largest_piece().points),
@@ -154,7 +177,7 @@ def counts(network: Network) -> dict[str, Any]:
 
 def suggest_bonding(network: Network, option: str = "--bond") -> None:
     share = network.largest_piece().lengths.sum() / network.lengths.sum()
-    if share < 0.8:
+    if share < _WELL_JOINED:
         log.warning(
             "the network falls into %d pieces, and the largest has %.0f%% of its length. If fibers touch "
             "but share no point, join them with `fibermech convert %s`.",
