@@ -6,6 +6,9 @@ joints. With the stretch e, and the other strains q whose stiffnesses are k(N), 
     N e − N² / (2 EA/l) + Σ k(N) q² / 2.
 
 There, the length that bending takes up is Σ k′(N) q² / 2.
+
+Near its own buckling load an element gives way, and shortens at hardly any more force. That stands for the buckling
+that it has no shape for, until it is split.
 """
 
 import math
@@ -17,12 +20,13 @@ from fibermech._core.arrays import Array
 from fibermech._core.compiled import Kernel, in_spans
 
 from .elements import BEAM, Elements
-from .laws import Response
+from .laws import Response, Tangent
 
-EXACT_TO = -7.0
-"""The least tautness at which k(N) is exact. A parabola goes on from there, past the pole at −π²."""
+GIVES_WAY = -7.0
+"""The tautness at which a beam does, short of the pole of k(N) at −π²."""
+_GIVING = 2.0  # the strain by which an element that has given way shortens, if its force doubles
 _SERIES = 0.1  # tautness, under which the closed forms lose digits
-_MOST_SHEAR = 0.3  # of κGA: the compression from which on the parabola stands in, well before Engesser's pole
+_MOST_SHEAR = 0.3  # of κGA: the compression at which a stocky beam gives way, well before Engesser's pole
 _MOST_ITERATIONS = 80
 _A_THREAD = 4000  # elements, from which on another thread pays
 
@@ -30,41 +34,43 @@ _A_THREAD = 4000  # elements, from which on another thread pays
 class BeamColumn:
     """A beam's tautness is N a²/EI, where a is half its length, or all of it if one end is hinged."""
 
-    def __init__(self, elements: Elements) -> None:
+    def __init__(self, elements: Elements, planes: Array | bool = True) -> None:
+        """`planes` says, by element, in which of the two it is free to bend."""
         is_beam, flexure = elements.kinds == BEAM, elements.flexure
         lengths = np.where(is_beam, elements.lengths, 1.0)
         reaches = lengths * (0.5 + np.abs(flexure.pivots)) * is_beam
+        self.planes = planes
         self._stiffness = elements.stiffness
-        self._tautening = reaches[:, None] ** 2 / flexure.bending
+        self._tautening = reaches[:, None] ** 2 / flexure.bending * planes
         self._shearing = 1 / flexure.shear
         self.bent_shares = flexure.bent_shares(lengths)
+        euler = elements.lengths[:, None] ** 2 / (np.pi**2 * flexure.bending) * planes
+        frailty = np.where(is_beam[:, None], self._tautening / -GIVES_WAY, euler * elements.can_bend[:, None])
+        frailty = np.maximum(frailty + self._shearing, self._shearing / _MOST_SHEAR).max(axis=1)
+        self.least_tensions = -1 / np.maximum(frailty, 1e-300)
+        self._giving = _GIVING * elements.lengths * frailty
 
     def tautness(self, tensions: Array) -> Array:
         """By element and plane. Shear lowers it in tension, as Engesser has it."""
         sheared = np.maximum(tensions[:, None] * self._shearing, -_MOST_SHEAR)
         return self._tautening * tensions[:, None] / (1 + sheared)
 
-    def stiffening(self) -> Array:
-        """k′(0), by element and strain."""
-        unit = np.ones(self._stiffness.shape)
-        tangents = self.tangents(unit, np.zeros(unit.shape))
-        slopes = tangents[:, 0] / np.where(tangents[:, 0, :1] > 0, tangents[:, 0, :1], 1.0)
-        slopes[:, 0] = 0
-        return slopes
+    def given_way(self, tensions: Array) -> Array:
+        """The length that each element has lost by that."""
+        return np.maximum(self.least_tensions - tensions, 0) * self._giving
 
     def respond(self, strains: Array, guide: Array) -> Response:
-        return Response(*self._evaluated(strains, guide, _MOST_ITERATIONS, False)[:2])
+        return Response(*self._evaluated(strains, guide, _MOST_ITERATIONS)[:2])
 
-    def estimated(self, strains: Array, guide: Array) -> Array:
-        return self._evaluated(strains, guide, 1, False)[1]
+    def tangent(self, strains: Array, guide: Array) -> Tangent:
+        return Tangent(*self._evaluated(strains, guide, 1)[1:])
 
-    def tangents(self, strains: Array, guide: Array) -> Array:
-        return self._evaluated(strains, guide, 1, True)[2]
-
-    def _evaluated(self, strains: Array, guide: Array, iterations: int, with_tangents: bool) -> tuple[Array, ...]:
+    def _evaluated(self, strains: Array, guide: Array, iterations: int) -> tuple[Array, ...]:
         count = len(strains)
-        found = (np.empty(count), np.empty((count, 6)), np.empty((count if with_tangents else 0, 6, 6)))
-        constants = (self._stiffness, self._tautening, self._shearing, self.bent_shares)
+        tangents = count if iterations == 1 else 0
+        found = (np.empty(count), np.empty((count, 6)), np.empty((tangents, 6, 6)), np.empty((tangents, 6)))
+        bending = (self._tautening, self._shearing, self.bent_shares)
+        constants = (self._stiffness, *bending, self.least_tensions, self._giving)
         given = (np.ascontiguousarray(strains), np.array(guide[:, 0]))
         in_spans(_evaluate, count, iterations, *constants, *given, *found, least=_A_THREAD)
         return found
@@ -89,9 +95,6 @@ def _langevin(z: float) -> tuple[float, float, float]:
 @Kernel
 def _factors(tension: float, tautening: float, shearing: float, bent: float) -> Any:
     """k(N)/k(0) with its first two derivatives: of a plane's sway, and then of its bend."""
-    least = -1 / max(tautening / -EXACT_TO + shearing, shearing / _MOST_SHEAR)
-    beyond = min(tension - least, 0.0)
-    tension = max(tension, least)
     sheared = 1 / (1 + tension * shearing)
     z = tautening * tension * sheared
     z1 = tautening * sheared**2
@@ -103,10 +106,7 @@ def _factors(tension: float, tautening: float, shearing: float, bent: float) -> 
     sway1 = -3 * bent * y1 * sway**2
     sway2 = 2 * sway1**2 / sway - 3 * bent * y2 * sway**2
     bend, bend1, bend2 = 1 + z * y, z1 * y + z * y1, z2 * y + 2 * z1 * y1 + z * y2
-    return (
-        (sway + beyond * (sway1 + beyond * sway2 / 2), sway1 + beyond * sway2, sway2),
-        (bend + beyond * (bend1 + beyond * bend2 / 2), bend1 + beyond * bend2, bend2),
-    )
+    return (sway, sway1, sway2), (bend, bend1, bend2)
 
 
 @Kernel
@@ -118,48 +118,57 @@ def _evaluate(
     tautening: Array,
     shearing: Array,
     bent: Array,
+    least: Array,
+    giving: Array,
     strains: Array,
     guides: Array,
     energies: Array,
     stresses: Array,
     tangents: Array,
+    bowings: Array,
 ) -> None:
     """Newton's iterations for N, from the guide. What comes out is of first order about the last N."""
-    own, bowing = np.empty(6), np.empty(6)
+    own, bowing = np.empty(6), np.zeros(6)
     for e in range(start, stop):
+        axial, stretch = stiffness[e, 0], strains[e, 0]
         for i in range(6):
             own[i], bowing[i] = stiffness[e, i], 0.0
-        coupled = step = 0.0
-        tension = straight = own[0] * strains[e, 0]
-        energy = straight * strains[e, 0] / 2
-        if tautening[e, 0] > 0:
-            tension = guides[e] if iterations == 1 else max(guides[e], straight)
-            for iteration in range(iterations):
-                taken = 0.0
-                compliance = 1 / stiffness[e, 0]
-                for plane in range(2):
-                    factors = _factors(tension, tautening[e, plane], shearing[e, plane], bent[e, plane])
-                    for way in range(2):
-                        i = 5 - plane if way else 1 + plane
-                        own[i] = stiffness[e, i] * factors[way][0]
-                        bowing[i] = stiffness[e, i] * factors[way][1] * strains[e, i]
-                        taken += bowing[i] * strains[e, i] / 2
-                        compliance -= stiffness[e, i] * factors[way][2] * strains[e, i] ** 2 / 2
-                coupled = 1 / compliance
-                step = (strains[e, 0] + taken - tension / stiffness[e, 0]) * coupled
-                if iteration == iterations - 1 or abs(step) * max(tautening[e, 0], tautening[e, 1]) < 1e-7:
-                    break
-                if abs(step) < 1e-8 * abs(tension):
-                    break
-                tension = max(tension + step, straight)
-            energy = tension * (strains[e, 0] - tension / (2 * stiffness[e, 0])) + step**2 / (2 * coupled)
-            own[0], bowing[0] = 0.0, 1.0
-        stresses[e, 0] = tension + step
+        tautest = max(tautening[e, 0], tautening[e, 1])
+        lowest = max(axial * stretch, least[e])  # bending only adds to the tension
+        tension = max(guides[e], least[e] if iterations == 1 else lowest) if tautest > 0 else lowest
+        step = coupled = gain = 0.0
+        for iteration in range(iterations if axial > 0 else 0):
+            gap, compliance = stretch - tension / axial, 1 / axial
+            for plane in range(2 if tautest > 0 else 0):
+                factors = _factors(tension, tautening[e, plane], shearing[e, plane], bent[e, plane])
+                for way in range(2):
+                    i = 5 - plane if way else 1 + plane
+                    own[i] = stiffness[e, i] * factors[way][0]
+                    bowing[i] = stiffness[e, i] * factors[way][1]
+                    gap += bowing[i] * strains[e, i] ** 2 / 2
+                    compliance -= stiffness[e, i] * factors[way][2] * strains[e, i] ** 2 / 2
+            coupled, step, beyond = 1 / compliance, gap / compliance, 0.0
+            if tension + step < least[e]:
+                coupled = 1 / (compliance + giving[e])
+                beyond = (tension + step - least[e]) * compliance * coupled
+                step = least[e] + beyond - tension
+            gain = step * (gap - step * compliance / 2) - giving[e] * beyond**2 / 2
+            moved = max(tension + step, lowest) - tension
+            if iteration == iterations - 1 or abs(moved) * tautest < 1e-7 or abs(moved) < 1e-8 * abs(tension):
+                break
+            tension += moved
+
+        energy = gain + (tension * (stretch - tension / (2 * axial)) if axial > 0 else 0.0)
+        stresses[e, 0] = tension + step if axial > 0 else 0.0
         for i in range(1, 6):
-            stresses[e, i] = own[i] * strains[e, i] + bowing[i] * step
+            stresses[e, i] = (own[i] + bowing[i] * step) * strains[e, i]
             energy += own[i] * strains[e, i] ** 2 / 2
         energies[e] = energy
         if len(tangents):
+            for i in range(6):
+                bowings[e, i] = bowing[i]
+                bowing[i] *= strains[e, i]
+            own[0], bowing[0] = 0.0, 1.0
             for i in range(6):
                 for j in range(6):
                     tangents[e, i, j] = coupled * bowing[i] * bowing[j]

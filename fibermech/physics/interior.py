@@ -6,13 +6,14 @@ import numpy as np
 
 from fibermech._core.arrays import Array
 
-from .beam_column import EXACT_TO, BeamColumn
+from .beam_column import GIVES_WAY, BeamColumn
 from .elements import BEAM, Elements
 from .kinematics import Shape
 from .members import BEND_Y, BEND_Z, SWAY_Y, SWAY_Z, TWIST
 from .rotations import composed, no_rotations, normalized, quaternion, rotation_vector, turn
 
 _LEAST_TAUTNESS = 1e-4  # it stands for none, and spares a division by zero
+_AS_WEAK = 1.2  # times the lesser rigidity: a plane that is no stiffer may buckle too
 
 
 class Interior(NamedTuple):
@@ -22,8 +23,11 @@ class Interior(NamedTuple):
     strains: Array
     tensions: Array
 
-    def at(self, chosen: Array, places: Array) -> Shape:
-        """In the `chosen` elements, at `places` from 0 to 1 along them."""
+    def at(self, chosen: Array, places: Array, buckles: bool = False) -> Shape:
+        """In the `chosen` elements, at `places` from 0 to 1 along them.
+
+        If it `buckles`, an element that has given way takes the shape that it would have buckled in.
+        """
         elements, strains = self.elements, self.strains[chosen]
         first, second = elements.nodes[chosen, :2].T
         lengths, axes = elements.lengths[chosen, None], elements.axes[chosen]
@@ -40,6 +44,9 @@ class Interior(NamedTuple):
         shapes = _shapes(self.law.tautness(self.tensions)[chosen], (places[:, None] - 0.5 - pivots) / spans)
         slopes = bend * shapes[0] + bent * (1 - shapes[2])
         offsets = lengths * spans * (bend * shapes[1] - bent * shapes[3])
+        if buckles:
+            more_slopes, more_offsets = self._buckled(chosen, places[:, None], bend + 4 * pivots * bent)
+            slopes, offsets = slopes + more_slopes, offsets + more_offsets
 
         def about_axes(twist: Array | float, slope: Array) -> Array:
             local = np.column_stack([twist + np.zeros(len(slope)), -slope[:, 1], slope[:, 0]])
@@ -54,6 +61,23 @@ class Interior(NamedTuple):
         displacements = self.shape.motions[first, :3] + places[:, None] * changes + offsets
         return Shape(np.hstack([displacements, rotation_vector(rotations)]), rotations)
 
+    def _buckled(self, chosen: Array, places: Array, bend: Array) -> tuple[Array, Array]:
+        """The slopes and the offsets of a bump that takes up the lost length, on the side that the beam bends to."""
+        elements = self.elements
+        lengths, held = elements.lengths[chosen, None], elements.flexure.held[chosen]
+        bending = np.where(self.law.planes, elements.flexure.bending, np.inf)[chosen]
+        is_weak = bending <= _AS_WEAK * bending.min(axis=1, keepdims=True)
+        sides = -bend * is_weak
+        sides = np.where(sides.any(axis=1, keepdims=True), sides, is_weak * [1.0, 0.5])
+        sides /= np.linalg.norm(sides, axis=1, keepdims=True)
+
+        # The bump is xᵃ (1 − x)ᵇ, with a power of 2 at a held end and of 1 at a hinge.
+        a, b = 1 + held[:, :1], 1 + held[:, 1:]
+        taken = np.array([1 / 6, 1 / 15, 1 / 105])[held.sum(axis=1), None]
+        sizes = sides * np.sqrt(self.law.given_way(self.tensions)[chosen, None] / (np.maximum(lengths, 1e-300) * taken))
+        bump = places ** (a - 1) * (1 - places) ** (b - 1)
+        return sizes * bump * (a - (a + b) * places), lengths * sizes * bump * places * (1 - places)
+
 
 def _swings(vectors: Array, changes: Array, rotations: Array) -> Array:
     """A pin-ended bar has its first node's rotation, and the least further turn that brings it to its chord."""
@@ -66,7 +90,7 @@ def _swings(vectors: Array, changes: Array, rotations: Array) -> Array:
 
 def _shapes(tautness: Array, places: Array) -> Array:
     """The slope and the deflection of a unit bend, and those of a unit slope at both ends, from −1/2 to 1/2."""
-    tautness = np.where(np.abs(tautness) < _LEAST_TAUTNESS, _LEAST_TAUTNESS, np.maximum(tautness, EXACT_TO))
+    tautness = np.where(np.abs(tautness) < _LEAST_TAUTNESS, _LEAST_TAUTNESS, np.maximum(tautness, GIVES_WAY))
     u = np.sqrt(tautness.astype(complex))
     rising, falling, whole = np.exp(u * (2 * places - 1)), np.exp(-u * (2 * places + 1)), 1 - np.exp(-2 * u)
     sinh, cosh, coth = (rising - falling) / whole, (rising + falling) / whole, (2 - whole) / whole

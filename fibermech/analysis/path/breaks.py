@@ -80,7 +80,7 @@ class Breaks:
         if not isinstance(self._gauge, WorkGauge):
             return False
         if self._whole_load is None:
-            self._whole_load = float(norm(Mesh.of(mesh.setup).loads).sum())
+            self._whole_load = float(norm(Mesh.of(mesh.setup, mesh.freedom).loads).sum())
         return bool(norm(mesh.loads).sum() < self._whole_load / 2)
 
     def _usage(self, mesh: Mesh, state: State) -> Array:

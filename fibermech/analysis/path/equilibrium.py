@@ -10,7 +10,6 @@ from fibermech.physics.kinematics import nodal_forces
 from fibermech.solvers.supernodal.factor import NotDefiniteError
 from fibermech.solvers.tangent import Tangents
 
-from .freedom import Freedom
 from .linearization import Linearization, Trial
 from .mesh import Mesh
 
@@ -20,9 +19,10 @@ _WILD_TURN = 4.0  # radians: a move that asks for more says nothing, even of its
 _NEAR = 3e-3  # an error from which on the tangent is kept, and stands for that of the equilibrium
 _CONTRACTION = 0.4  # the least that a kept tangent must gain in each step
 _MORE_DRAG = 4.0
-_FIRST_DRAG, _NO_DRAG, _MOST_DRAG = 0.03, 1e-3, 1e15
+_FIRST_DRAG, _NO_DRAG, _MOST_DRAG = 0.2, 0.01, 1e15
 _LEAST_DRAG = 1e-9  # a tangent that needs no more than this is neutral
-_PATIENCE = 3  # moves in which the energy may rise
+_LEAST_SHARE = 0.02  # of a move
+_FURTHER = 0.7  # of what its slope promises: a move that gains this much is tried twice as long
 _ROUNDING = 1e-14
 _SWELLING = 1e-6  # of the energy that a swelling would have if it were held: the least that counts as any
 
@@ -59,12 +59,10 @@ class State:
 
 @dataclass
 class _Search:
-    best: Trial
     may_drag: bool
     drag: float = 0.0
     refused: float = -1.0
     """The most drag that has been too little at the present shape."""
-    rises: int = 0
     errors: list[float] = field(default_factory=list)
     has_buckled: bool = False
     was_unstable: bool = False
@@ -73,22 +71,22 @@ class _Search:
 class Equilibrium:
     """On one mesh. With `may_drag` a search goes downhill through anything; without, it gives up at once."""
 
-    def __init__(self, mesh: Mesh, tangents: Tangents, freedom: Freedom, tolerance: float) -> None:
+    def __init__(self, mesh: Mesh, tangents: Tangents, tolerance: float) -> None:
         self.mesh, self.tangents = mesh, tangents
         self.was_steadied = False
-        self._freedom, self._tolerance = freedom, tolerance
+        self._tolerance = tolerance
         self._useful_drag = _FIRST_DRAG
         self._latest: tuple[State, Linearization] | None = None
 
     def at_rest(self, trial: Trial) -> State:
-        search = _Search(trial, may_drag=self._freedom.is_slack)
+        search = _Search(may_drag=self.mesh.freedom.is_slack)
         return self._state(trial, self._newton(trial, search)[0], search, np.zeros(trial.shape.motions.shape))
 
     def advanced(self, last: State, factor: float, may_drag: bool) -> State:
         """From the `last` state to another factor."""
         mesh = self.mesh
         if self._latest is None or self._latest[0] is not last:
-            self._latest = last, self._newton(last.trial, _Search(last.trial, may_drag=True))[0]
+            self._latest = last, self._newton(last.trial, _Search(may_drag=True))[0]
         linear = self._latest[1]
         change = np.where(mesh.fixed, 0, (factor - last.factor) * last.rate)
         if mesh.setup.is_large and (turn := linear.turns(change + self._moves(last.factor, factor)).max()) > 1:
@@ -108,7 +106,7 @@ class Equilibrium:
     def settled(self, trial: Trial, may_drag: bool = True) -> State:
         """From a trial that has the supports where they belong."""
         self._latest = None
-        search = _Search(trial, may_drag)
+        search = _Search(may_drag)
         linear = None
         while len(search.errors) < (_MOST_WITH_DRAG if may_drag else _MOST_ITERATIONS):
             allow_interrupt()
@@ -141,7 +139,7 @@ class Equilibrium:
     ) -> tuple[Linearization, Array]:
         """The tangent with as much drag as makes it definite and its move sensible; and that move."""
         if linear is None:
-            linear = Linearization(self.mesh, self.tangents, self._freedom, trial)
+            linear = Linearization(self.mesh, self.tangents, trial)
             search.refused = -1.0
         while True:
             try:
@@ -180,24 +178,38 @@ class Equilibrium:
             if isinstance(found, State):
                 return found
             trial = found
-        if not search.may_drag:
+        return self._searched(linear, change, trial, search) if search.may_drag else trial
+
+    def _searched(self, linear: Linearization, change: Array, trial: Trial, search: _Search) -> Trial:
+        """Along the move that led to the trial, a shape with less energy than its start."""
+        start, share = linear.trial, 1.0
+        slope, noise = float(np.vdot(change, linear.residual)), self._noise(start)
+        while not trial.potential < start.potential - 0.05 * share * slope + noise:
+            if share < _LEAST_SHARE:
+                if start.guide is start.stresses:
+                    self._raise_drag(search, _MORE_DRAG**2)
+                    return start
+                return start._replace(guide=start.stresses)
+            # What the tangent does not foresee grows as the fourth power.
+            unforeseen = trial.potential - start.potential + share * slope * (1 - share / 2)
+            share *= np.clip(np.nan_to_num(np.cbrt(share * slope / (5 * unforeseen))), 0.1, 0.6)
+            trial = linear.moved(share * change)
+        if share < 1:
             return trial
-        if trial.potential <= search.best.potential + self._noise(trial):
-            search.best, search.rises = trial, 0
-            self._lower_drag(search)
-            return trial
-        search.rises += 1
-        if search.rises < _PATIENCE and np.isfinite(trial.potential):
-            return trial
-        search.rises = 0
-        self._raise_drag(search, 2 * _MORE_DRAG)
-        search.best = search.best._replace(guide=search.best.stresses)
-        return search.best
+        turn = linear.turns(change).max()
+        gain = start.potential - trial.potential
+        while search.drag and gain > _FURTHER * share * slope + noise and 2 * share * turn < _LARGEST_TURN:
+            further = linear.moved(2 * share * change)
+            if not further.potential < trial.potential:
+                break
+            trial, share, gain = further, 2 * share, start.potential - further.potential
+        self._lower_drag(search)
+        return trial
 
     def _lower_drag(self, search: _Search) -> None:
-        if search.drag:
+        if search.refused >= 0:
             self._useful_drag = min(search.drag, _FIRST_DRAG)
-        search.drag /= _MORE_DRAG
+        search.drag /= _MORE_DRAG if search.refused < 0 else 2
         if search.drag < _NO_DRAG and search.refused < 0:
             search.drag = 0.0
 
@@ -233,7 +245,7 @@ class Equilibrium:
         pushed = self._pushed(linear)
         if pushed is None:
             return self._state(trial, linear, search, linear.applied(change) - linear.residual)
-        search.best, search.has_buckled = pushed, True
+        search.has_buckled = True
         return pushed
 
     def _pushed(self, linear: Linearization) -> Trial | None:
@@ -284,6 +296,7 @@ class Equilibrium:
     def _is_guided_well(self, trial: Trial) -> bool:
         """Whether the stresses in the geometric stiffness are near enough to the true ones to judge stability by."""
         stiffness, mismatch = self.mesh.elements.stiffness, trial.stresses - trial.guide
+        mismatch[trial.guide[:, 0] <= self.mesh.law.least_tensions] = 0
         work = np.sum(np.divide(mismatch**2, stiffness, out=np.zeros(mismatch.shape), where=stiffness > 0))
         return bool(work <= (3 * _NEAR) ** 2 * self._size(trial))
 

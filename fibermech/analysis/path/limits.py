@@ -4,6 +4,7 @@ import numpy as np
 
 from fibermech.analysis.methods import Method
 from fibermech.errors import warn
+from fibermech.physics.beam_column import GIVES_WAY
 from fibermech.physics.kinematics import Shape
 from fibermech.physics.members import STRAINS
 from fibermech.problem.cases import Loading
@@ -42,15 +43,17 @@ def _is_stable(peak: Result, loading: Loading, record: Record) -> bool:
     is_there = np.ones(len(problem.network.edges), bool)
     is_there[record.broken[: record.peak.breaks]] = False
     setup = Setup(problem, loading, is_large=True)
-    mesh = Mesh(setup, setup.elements, is_there)
+    freedom = small_freedom(problem)._replace(is_slack=True)
+    mesh = Mesh(setup, freedom, setup.elements, is_there)
     guide = np.zeros((len(is_there), len(STRAINS)))
     guide[:, 0] = peak.members["axial_force"] * problem.structure.is_fiber
+    if (guide[:, 0] < mesh.law.least_tensions * np.pi**2 / -GIVES_WAY).any():
+        return False
     trial = Trial.of(mesh, 0.0, Shape.at_rest(mesh.elements.node_count), guide)
-    freedom = small_freedom(problem)
     method = Method("auto").of_whole(problem.structure)
     tangents = Tangents(mesh.elements, mesh.network, freedom.components, mesh.fixed, method)
     try:
-        Linearization(mesh, tangents, freedom._replace(is_slack=True), trial).factor(0.0)
+        Linearization(mesh, tangents, trial).factor(0.0)
         tangents.require_definite()
     except NotDefiniteError:
         return False

@@ -6,18 +6,18 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, gmres
 
-from fibermech._core.arrays import Array, norm
+from fibermech._core.arrays import Array, dot, norm, ratio
 from fibermech.physics.elements import JOINT
 from fibermech.physics.kinematics import Shape, nodal_forces, strain_changes
 from fibermech.solvers.blocks import BlockMatrix
 from fibermech.solvers.eigen import ritz_pairs
 from fibermech.solvers.tangent import Tangents
 
-from .freedom import Freedom
 from .mesh import Mesh
 
 _PROJECTIONS = 4
 _PROJECTED = 1e-3  # of a move's own work: a projection that does less is the last
+_LARGEST_PROJECTION = 0.5  # radians
 _PLANE = 1e3  # times a node's stiffness: the spring that keeps it in a tilted plane
 _STEADYING = 4.0  # times a moment: the spring against its node's turning, with which the tangent is factored
 _EVEN_DRAG = 0.3  # of the mean force: what each element has besides its own
@@ -54,14 +54,14 @@ class Trial(NamedTuple):
 class Linearization:
     """Call `factor` before any solve. Changes and loads have a row a node, and six columns."""
 
-    def __init__(self, mesh: Mesh, tangents: Tangents, freedom: Freedom, trial: Trial) -> None:
+    def __init__(self, mesh: Mesh, tangents: Tangents, trial: Trial) -> None:
+        freedom = mesh.freedom
         self.trial = trial
         self.drag = 0.0
         """The tangent has this much of a fictitious tension, relative to the forces that might topple each element."""
         self.is_steadied = False
         self._mesh, self._tangents = mesh, tangents
-        self._stresses = mesh.law.estimated(trial.strains, trial.guide)
-        self._stiffness = mesh.law.tangents(trial.strains, trial.guide)
+        self._stresses, self._stiffness, self._bowing = mesh.law.tangent(trial.strains, trial.guide)
         self._slopes, geometric = mesh.kinematics.linearized(trial.shape, trial.guide * mesh.is_active[:, None])
         self._matrix = tangents.assembled(geometric, self._slopes, self._stiffness)
         tangents.steady(self._matrix, freedom.is_slack or not mesh.is_there.all())
@@ -119,7 +119,7 @@ class Linearization:
         strains = strain_changes(self._mesh.elements, self._slopes, change)
         if more_factor:
             strains -= more_factor * self._mesh.free_strains
-        return np.einsum("eij,ej->ei", self._stiffness, strains)
+        return self._stresses_of(strains)
 
     def turns(self, change: Array) -> Array:
         """The most that a change turns each element's chord or either of its ends, in radians."""
@@ -132,7 +132,8 @@ class Linearization:
         """Move by the change, and then by as much more as takes away the strains that it has to second order."""
         mesh, start = self._mesh, self.trial
         factor = start.factor if factor is None else factor
-        predicted = self._stresses + self.stress_changes(change, factor - start.factor)
+        # What the strains should change by: to first order, and with all the corrections so far.
+        wanted = strain_changes(mesh.elements, self._slopes, change) - (factor - start.factor) * mesh.free_strains
         limit = np.inf
         enough = _PROJECTED * abs(np.vdot(self.applied(change), change))
         for attempt in range(_PROJECTIONS + 1):
@@ -140,19 +141,20 @@ class Linearization:
             strains = mesh.kinematics.strains(shape) - factor * mesh.free_strains
             if attempt == _PROJECTIONS or not mesh.setup.is_large:
                 break
-            stresses = mesh.law.estimated(strains, start.guide)
-            excess = stresses - predicted
-            if np.vdot(excess * self._compliances, excess) <= enough:
+            changed = strains - start.strains
+            changed[:, 0] += dot(self._bowing, changed**2) / 2
+            excess = self._stresses_of(changed - wanted)
+            if not limit or np.vdot(excess, changed - wanted) <= enough:
                 break
             loads = -self.forces(excess)
             extra = self._inverse(loads, 0.1)
             work = float(np.vdot(extra, loads))
-            if not work < limit:
+            if not work < limit or self.turns(extra).max() > _LARGEST_PROJECTION:
                 break
             change = change + extra
-            predicted = stresses + self.stress_changes(extra)
-            limit = work
-        return Trial.of(mesh, factor, shape, predicted, strains)
+            wanted = changed + strain_changes(mesh.elements, self._slopes, extra)
+            limit = work if work > enough else 0.0
+        return Trial.of(mesh, factor, shape, self._within_law(self._stresses + self._stresses_of(wanted)), strains)
 
     def softest(self) -> tuple[Array, float]:
         """The shape that the drag does the most for, with a largest turn of 1; and the curvature along it without."""
@@ -180,10 +182,16 @@ class Linearization:
         elements = self._mesh.elements
         return (elements.kinds != JOINT) / np.where(elements.kinds != JOINT, elements.lengths, 1.0)
 
-    @cached_property
-    def _compliances(self) -> Array:
-        diagonal = np.einsum("eii->ei", self._stiffness)
-        return np.divide(1, diagonal, out=np.zeros(diagonal.shape), where=diagonal > 0)
+    def _stresses_of(self, strains: Array) -> Array:
+        return np.einsum("eij,ej->ei", self._stiffness, strains)
+
+    def _within_law(self, guide: Array) -> Array:
+        """The guide with no more compression than the law can give, and the other stresses that go with that."""
+        over = np.flatnonzero(guide[:, 0] < self._mesh.law.least_tensions)
+        if len(over):
+            relief = np.asarray(self._mesh.law.least_tensions)[over] - guide[over, 0]
+            guide[over] += ratio(relief, self._stiffness[over, 0, 0])[:, None] * self._stiffness[over, 0]
+        return guide
 
     @cached_property
     def _dragging(self) -> Array:

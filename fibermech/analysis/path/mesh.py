@@ -17,6 +17,8 @@ from fibermech.problem.cases import Loading
 from fibermech.problem.problem import Problem
 from fibermech.problem.supports import holders_of, prescribed_values
 
+from .freedom import Freedom
+
 
 @dataclass(frozen=True, eq=False)
 class Setup:
@@ -81,13 +83,14 @@ class Mesh:
     """Its arrays by node go on past those of the `setup`, to the nodes inside edges."""
 
     setup: Setup
+    freedom: Freedom
     elements: Elements
     is_there: Array
     """By edge: whether it is whole, and has not come loose."""
 
     @classmethod
-    def of(cls, setup: Setup) -> "Mesh":
-        return cls(setup, setup.elements, np.ones(len(setup.elements), bool))
+    def of(cls, setup: Setup, freedom: Freedom) -> "Mesh":
+        return cls(setup, freedom, setup.elements, np.ones(len(setup.elements), bool))
 
     def cut(self, edges: Array, starts: Array) -> "Mesh":
         return replace(self, elements=self.setup.elements.cut(edges, starts))
@@ -102,7 +105,7 @@ class Mesh:
 
     @cached_property
     def beam_column(self) -> BeamColumn:
-        return BeamColumn(self.elements)
+        return BeamColumn(self.elements, self.freedom.bending_planes(self.elements))
 
     @cached_property
     def law(self) -> Law:

@@ -91,7 +91,7 @@ class Fracture(LoadPath):
 
         Where none moves, it is the largest total load; and in a periodic cell, the largest stress.
         """
-        return abs(self._driver.record.peak.force)
+        return abs(float(self._driver.record.peak.force))
 
     @property
     def broken(self) -> Array:

@@ -5,12 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from fibermech._core.arrays import Array, norm, ranges, ratio
-from fibermech.physics.elements import BEAM
 from fibermech.physics.interior import Interior
 from fibermech.physics.kinematics import Shape
 from fibermech.physics.members import BEND_Y, BEND_Z, SWAY_Y, SWAY_Z, TWIST
 
-from .freedom import Freedom
 from .linearization import Trial
 from .mesh import Mesh
 
@@ -20,7 +18,8 @@ _AIM = 0.35  # of what is allowed: a new mesh has this much, so that it serves f
 _ARC = 1 / 40  # an element's relative error over the square of its ends' angle
 _SCREW = 1 / 60  # and over the square of the wave in which its moments would tip it, sideways or as a screw
 _LARGEST_ANGLE = 0.9  # radians, between an end and the chord
-_PUSHED = 4.5  # of tautness: the most compression that an element may have
+_PUSHED = 0.9  # of the compression at which an element gives way
+_BUCKLED = 15.0  # times the root of the strain by which it has: its `excess`
 _SOON = 0.5  # of a limit: once there is to be a new mesh, an element that is this near it is split too
 _TAUT = 2.5  # of tautness: from here on a beam bends near its ends alone, and is cut there
 _LAYER = 0.7  # of √(EI/N): over this length an end's angle halves
@@ -51,11 +50,11 @@ class Roughness(NamedTuple):
         return self.share <= ALLOWED and self.excess.max() <= 1
 
 
-def roughness(mesh: Mesh, freedom: Freedom, trial: Trial) -> Roughness:
+def roughness(mesh: Mesh, trial: Trial) -> Roughness:
     elements, strains, flexure = mesh.elements, trial.strains, mesh.elements.flexure
     counts = elements.can_bend & mesh.is_active & (elements.fractions > _SHORTEST)
     lengths = np.where(elements.can_bend, elements.lengths, 1.0)
-    planes = freedom.bending_planes(elements)
+    planes = np.asarray(mesh.beam_column.planes)
     bending = np.where(planes, flexure.bending, np.inf).min(axis=1)
     tensions = trial.stresses[:, 0]
 
@@ -70,10 +69,9 @@ def roughness(mesh: Mesh, freedom: Freedom, trial: Trial) -> Roughness:
         sideways = ratio(moments**2, bending * flexure.torsion)
         shares += _SCREW * lengths**2 * (sideways + (straight[:, TWIST - 1] / bending) ** 2)
 
-    # A pin-ended bar has no shape to buckle in, so its limit is Euler's load.
     tautness = tensions * lengths**2 / (4 * bending)
-    pushed = (-mesh.beam_column.tautness(tensions) * planes).max(axis=1) / _PUSHED
-    pushed = np.where(elements.kinds == BEAM, pushed, -tautness / (0.8 * np.pi**2 / 4))
+    pushed = tensions / (_PUSHED * mesh.beam_column.least_tensions)
+    pushed = np.maximum(pushed, np.sqrt(mesh.beam_column.given_way(tensions) / lengths) * _BUCKLED)
     load_errors, varying = _of_line_loads(mesh, trial, bending, tautness, norm(bends))
     excess = np.maximum.reduce([angles.max(axis=1) / _LARGEST_ANGLE, pushed, varying])
     errors = (energies * shares + load_errors) * counts
@@ -117,7 +115,7 @@ def finer_cuts(mesh: Mesh, found: Roughness) -> tuple[Array, Array]:
             if np.sum(errors / counts**2) <= aim:
                 break
     is_over = found.excess > _SOON
-    counts[is_over] = np.maximum(counts, np.clip(np.ceil(1.5 * np.sqrt(found.excess)), 2, _MOST_PIECES))[is_over]
+    counts[is_over] = np.maximum(counts, np.clip(np.ceil(2.5 * np.sqrt(found.excess)), 2, _MOST_PIECES))[is_over]
 
     is_layered = (counts > 1) & (found.tautness > _TAUT) & (2 * found.load_errors < errors)
     is_cut = is_layered[:, None] & (found.angles > 0.4 * found.angles.max(axis=1, keepdims=True))
@@ -135,19 +133,15 @@ def refined(mesh: Mesh, pieces: Array, places: Array) -> Mesh:
     return mesh.cut(elements.edges[pieces], elements.starts[pieces] + places * elements.fractions[pieces])
 
 
-def carried_over(trial: Trial, mesh: Mesh, finer: Mesh, pieces: Array, places: Array) -> Trial:
+def carried_over(trial: Trial, mesh: Mesh, finer: Mesh, pieces: Array, places: Array, buckles: bool = False) -> Trial:
     """The same shape on the `finer` mesh."""
     is_inner = finer.elements.starts > 0
     interior = Interior(mesh.elements, mesh.beam_column, trial.shape, trial.strains, trial.stresses[:, 0])
-    inside = interior.at(pieces[is_inner], places[is_inner])
+    inside = interior.at(pieces[is_inner], places[is_inner], buckles)
     is_old = (places == 0)[is_inner, None]
     firsts, count = mesh.elements.nodes[pieces[is_inner], 0], mesh.setup.elements.node_count
     arrays = zip(trial.shape, inside, strict=True)
     shape = Shape(*(np.vstack([old[:count], np.where(is_old, old[firsts], new)]) for old, new in arrays))
     guide = trial.stresses[pieces]
     strains = finer.kinematics.strains(shape) - trial.factor * finer.free_strains
-    tensions = guide[:, :1]
-    estimated = finer.law.estimated(strains, guide)
-    guide = np.where((finer.elements.fractions < mesh.elements.fractions[pieces])[:, None], estimated, guide)
-    guide[:, :1] = tensions
     return Trial.of(finer, trial.factor, shape, guide, strains)

@@ -121,7 +121,7 @@ class Stepping:
         else:
             arguments = (self._freedom.components, mesh.fixed, self._settings.method)
             tangents = Tangents(mesh.elements, mesh.network, *arguments, before.tangents if before else None)
-        self._equilibrium = Equilibrium(mesh, tangents, self._freedom, self._tolerance)
+        self._equilibrium = Equilibrium(mesh, tangents, self._tolerance)
         self._equilibrium.was_steadied = bool(before and before.was_steadied)
         return self._equilibrium
 
@@ -137,7 +137,7 @@ class Stepping:
             if self._breaks:
                 self._breaks.damage.remove(np.array(record.broken, int))
             return
-        mesh = Mesh.of(self._setup)
+        mesh = Mesh.of(self._setup, self._freedom)
         rigidities = mesh.elements.stiffness[:, 0] * mesh.elements.lengths
         guide = np.zeros((len(mesh.elements), 6))
         if self._freedom.is_slack and self._settings.is_large:
@@ -236,9 +236,10 @@ class Stepping:
 
     def _fine_enough(self, state: State, may_drag: bool, with_last: bool = True) -> State:
         """The same state on a mesh that is fine enough for it. The last state moves to that mesh too."""
+        buckles = self._settings.past_buckling or not with_last
         for _ in range(_MOST_SPLITTINGS if self._settings.is_large else 0):
             mesh = self._mesh
-            found = roughness(mesh, self._freedom, state.trial)
+            found = roughness(mesh, state.trial)
             if found.is_fine:
                 return state
             cuts = finer_cuts(mesh, found)
@@ -252,7 +253,7 @@ class Stepping:
                 except UnsettledError:
                     self._equilibrium = before
                     raise
-            settled = equilibrium.settled(carried_over(state.trial, mesh, finer, *cuts), may_drag)
+            settled = equilibrium.settled(carried_over(state.trial, mesh, finer, *cuts, buckles), may_drag)
             has_buckled = state.has_buckled or settled.has_buckled
             state = equilibrium.amended(settled, has_buckled, state.iterations + settled.iterations)
         self._is_rough |= self._settings.is_large
@@ -315,7 +316,7 @@ class Stepping:
         if self._equilibrium and arrays["edges"] is self._mesh.elements.edges:
             mesh = self._mesh
         else:
-            mesh = Mesh.of(self._setup).cut(arrays["edges"], arrays["starts"])
+            mesh = Mesh.of(self._setup, self._freedom).cut(arrays["edges"], arrays["starts"])
         if mesh.is_there is not arrays["is_there"]:
             mesh = replace(mesh, is_there=arrays["is_there"])
         guide = np.pad(arrays["tensions"][:, None], ((0, 0), (0, 5)))

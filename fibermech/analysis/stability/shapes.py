@@ -16,7 +16,6 @@ from fibermech.network.graph import Network
 from fibermech.physics.beam_column import BeamColumn
 from fibermech.physics.elements import Elements, by_element
 from fibermech.physics.kinematics import Corotational, Shape
-from fibermech.physics.laws import Hooke
 from fibermech.physics.mass import mass_rows
 from fibermech.physics.rows import stacked
 from fibermech.physics.structure import Structure
@@ -133,8 +132,9 @@ class _Linearized:
         """So much of each of the two."""
         elements, stresses = self._elements, geometric * self._stresses
         slopes, turning = Corotational(elements).linearized(Shape.at_rest(elements.node_count), stresses)
-        stiffness = elastic * elements.stiffness + stresses[:, :1] * BeamColumn(elements).stiffening()
-        return self.tangents.assembled(turning, slopes, Hooke(stiffness).tangents(stresses, stresses))
+        bowing = BeamColumn(elements).tangent(0 * stresses, 0 * stresses).bowing
+        stiffness = elastic * elements.stiffness + stresses[:, :1] * bowing
+        return self.tangents.assembled(turning, slopes, stiffness[:, :, None] * np.eye(6))
 
     def pairs(self, matrix: BlockMatrix, count: int) -> Pairs:
         tangents = self.tangents
