@@ -12,6 +12,7 @@ import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 import scipy.sparse as sp
@@ -21,7 +22,7 @@ from run import HEAD, row
 
 import fibermech as fm
 from fibermech.physics.mass import lumped_masses
-from fibermech.physics.usage import Usage
+from fibermech.solvers.tangent import Tangents
 
 ENDS = {"left": fm.Face("xmin"), "right": fm.Face("xmax")}
 PULL = fm.LoadCase(prescribe={"right": {"ux": 0.01}})
@@ -45,12 +46,11 @@ def breaks(size: float = 0.42) -> None:
     system, structure = problem.subsystems[0], problem.structure
     found, ours = timed(fm.fracture, problem, PULL)
 
-    owners, usage = np.tile(np.arange(len(problem.network.edges)), 3), Usage(structure)
-    kinds, weights, field = (
-        ("stretch", "bend_z", "sway_y"),
-        np.ones(len(owners)),
-        np.zeros((len(problem.network.points), 3)),
-    )
+    owners = np.tile(np.arange(len(problem.network.edges)), 3)
+    kinds = ("stretch", "bend_z", "sway_y")
+    weights = np.ones(len(owners))
+    field = np.zeros((len(problem.network.points), 3))
+    no_loads = np.zeros(structure.fibers.vectors.shape)
     field[problem.supports["right"].nodes, 0] = 0.01
     free, roots = system.rows[:, system.free], np.sqrt([structure.rows[kind].stiffness for kind in kinds])
 
@@ -64,7 +64,7 @@ def breaks(size: float = 0.42) -> None:
         peer += timed(factor.cholesky_inplace, stiffness())[1]
         solution, seconds = timed(factor, -(free.T @ (weights * lift)))
         forces = ((lift + free @ solution) * (weights == 1)).reshape(3, -1) * roots
-        own = usage(dict(zip(kinds, forces, strict=True))).argmax()
+        own = structure.usage_under(dict(zip(kinds, forces, strict=True)), no_loads).argmax()
         peer, same, weights[owners == own] = peer + seconds, same + (own == edge), 1e-11
     row(f"{len(found.broken)} breaks, {problem.fine_dofs:,} unknowns / CHOLMOD for each", ours, peer)
     print(f"\n{same} of them are the same.")
@@ -144,6 +144,38 @@ def _opensees(
     return np.array([program.nodeDisp(node)[:3] for node in range(len(network.points))]), seconds
 
 
+def sparse(cells: int = 720, slenderness: float = 0.01) -> None:
+    """A solid Voronoi network is pulled to 40%. The unit is CHOLMOD's ordering and factorization of its last tangent."""
+    from sksparse.cholmod import analyze, cholesky
+
+    network = fm.voronoi(cells, seed=1)
+    problem = fm.Problem(network, fm.Beam(youngs_modulus=1000, radius=slenderness * network.lengths.mean()), ENDS)
+    last: list[Tangents] = []
+    use, count = Tangents.use, 0
+
+    def counted(tangents: Tangents, matrix: Any) -> None:
+        nonlocal count
+        count, last[:] = count + 1, [tangents]
+        use(tangents, matrix)
+
+    with patch.object(Tangents, "use", counted):
+        path, ours = timed(fm.follow, problem, fm.LoadCase(prescribe={"right": {"ux": 0.4}}), past_buckling=True)
+    blocks, free = last[0].matrix, np.flatnonzero(~last[0].fixed)
+    lower = sp.csc_matrix(
+        sp.tril(sp.bsr_array((blocks.blocks, blocks.neighbours, blocks.starts)).tocsr()[free][:, free])
+    )
+    orderings = [{"mode": "supernodal", "ordering_method": name} for name in ("amd", "metis")]
+    whole = min(timed(cholesky, lower, **options)[1] for options in orderings for _ in range(3))
+    numeric = min(
+        timed(analyze(lower, **options).cholesky_inplace, lower)[1] for options in orderings for _ in range(3)
+    )
+    row(f"{len(network.edges):,} members to 40% / 500 factorizations of {len(free):,} unknowns", ours, 500 * whole)
+    print(
+        f"\nThat is {ours / whole:.0f} factorizations, or {ours / numeric:.0f} without their ordering. It made {count} "
+        f"of its own, in {len(path.curve['force']) - 1} steps."
+    )
+
+
 def modes(size: float = 1.0, grids: tuple[int | None, ...] = (None, 16)) -> None:
     """From models that have just been opened. The peer solves only the system with these modes: out of the plane."""
     from scipy.sparse.linalg import LinearOperator, eigsh
@@ -171,6 +203,7 @@ def tiny() -> None:
     breaks(0.06)
     notched(0.3, (20,))
     modes(0.15, (4,))
+    sparse(4)
 
 
 BENCHMARKS: dict[str, Callable[[], None]] = {
@@ -178,6 +211,7 @@ BENCHMARKS: dict[str, Callable[[], None]] = {
     "batches": lambda: notched(1.0, (1, 10, 50, 200)),
     "notched": notched,
     "lateral": lateral,
+    "sparse": sparse,
     "modes": modes,
     "tiny": tiny,
 }

@@ -150,3 +150,22 @@ def opensees():
     program.wipe()
     program.model("basic", "-ndm", 3, "-ndf", 6)
     return program
+
+
+def sparse_network(kind, seed, size=1.0):
+    """One of four collagen-like kinds, whose members number about 650 times the `size`, or 1,500 in a solid."""
+    if kind == "flat":
+        return fm.voronoi(round(200 * size), (1, 1), seed=seed)
+    if kind == "solid":
+        return fm.voronoi(round(100 * size), seed=seed)
+    if kind == "sticks":
+        return fm.random_sheet(35 * size**0.5, 0.3 / size**0.5, seed=seed)
+    lattice = fm.lattice("triangular", 1 / round(18 * size**0.5))
+    return lattice.with_edges(np.random.default_rng(seed).random(len(lattice.edges)) < 0.6).largest_piece()
+
+
+def imbalance(curve):
+    """The most that the area under a curve differs from the energy that is stored and released, over all the work."""
+    force = curve.get("force_along", curve["force"])
+    areas = np.cumsum(np.append(0, np.diff(curve["displacement"]) * (force[1:] + force[:-1]) / 2))
+    return np.abs(areas - curve["stored_energy"] - curve["released"]).max() / np.abs(areas).max()

@@ -136,7 +136,7 @@ def _evaluate(
         tautest = max(tautening[e, 0], tautening[e, 1])
         lowest = max(axial * stretch, least[e])  # bending only adds to the tension
         tension = max(guides[e], least[e] if iterations == 1 else lowest) if tautest > 0 else lowest
-        step = coupled = gain = 0.0
+        step = beyond = coupled = gain = 0.0
         for iteration in range(iterations if axial > 0 else 0):
             gap, compliance = stretch - tension / axial, 1 / axial
             for plane in range(2 if tautest > 0 else 0):
@@ -147,12 +147,15 @@ def _evaluate(
                     bowing[i] = stiffness[e, i] * factors[way][1]
                     gap += bowing[i] * strains[e, i] ** 2 / 2
                     compliance -= stiffness[e, i] * factors[way][2] * strains[e, i] ** 2 / 2
-            coupled, step, beyond = 1 / compliance, gap / compliance, 0.0
+            coupled, step = 1 / compliance, gap / compliance
+            gain, beyond = step * gap / 2, 0.0
             if tension + step < least[e]:
-                coupled = 1 / (compliance + giving[e])
-                beyond = (tension + step - least[e]) * compliance * coupled
-                step = least[e] + beyond - tension
-            gain = step * (gap - step * compliance / 2) - giving[e] * beyond**2 / 2
+                step = least[e] - tension
+                left = gap - step * compliance
+                coupled = 1 / (1 / axial + giving[e])
+                beyond = coupled * left
+                gain = (step * (gap + left) + beyond * left) / 2
+                step += beyond
             moved = max(tension + step, lowest) - tension
             if iteration == iterations - 1 or abs(moved) * tautest < 1e-7 or abs(moved) < 1e-8 * abs(tension):
                 break
@@ -167,6 +170,7 @@ def _evaluate(
         if len(tangents):
             for i in range(6):
                 bowings[e, i] = bowing[i]
+                own[i] += bowing[i] * beyond
                 bowing[i] *= strains[e, i]
             own[0], bowing[0] = 0.0, 1.0
             for i in range(6):

@@ -96,6 +96,22 @@ def _chord_stiffness(direction: _Vector, length: float, forces: _Vector, sway: _
 
 
 @Kernel
+def turn_further(changes: Array, rotations: Array) -> None:
+    """Turn each quaternion by the last three of its row of changes, about the fixed axes."""
+    for node in range(len(rotations)):
+        angle: Any = (changes[node, 3], changes[node, 4], changes[node, 5])
+        old: Any = (rotations[node, 1], rotations[node, 2], rotations[node, 3])
+        half = math.sqrt(_inner(angle, angle)) / 2
+        cosine, more = math.cos(half), _times(math.sin(half) / (2 * half) if half else 0.5, angle)
+        scalar = cosine * rotations[node, 0] - _inner(more, old)
+        vector = _plus(_plus(_cross(more, old), cosine, old), rotations[node, 0], more)
+        size = math.sqrt(scalar**2 + _inner(vector, vector))
+        rotations[node, 0] = scalar / size
+        for i in range(3):
+            rotations[node, 1 + i] = vector[i] / size
+
+
+@Kernel
 def deform(
     start: int,
     stop: int,

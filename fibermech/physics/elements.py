@@ -104,7 +104,7 @@ class Elements:
         lengths = self.lengths[edges] * fractions
         flexure = self.flexure.at(edges)
         flexure = flexure._replace(held=flexure.held | ~np.column_stack([is_first, is_last]))
-        is_beam = flexure.held.any(axis=1)
+        is_beam = np.asarray(flexure.held.any(axis=1))
         stiffness = self.stiffness[edges]
         stiffness[:, [STRETCH, TWIST]] /= fractions[:, None]
         # A beam that carries no torque is released in its first piece alone, so that the others hold together.

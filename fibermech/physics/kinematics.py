@@ -6,11 +6,11 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from fibermech._core.arrays import Array
-from fibermech._core.compiled import in_spans
+from fibermech._core.compiled import Kernel, at, in_spans
 
-from .corotational import GEOMETRIC, SLOPES, STRAINS, deform
+from .corotational import GEOMETRIC, SLOPES, STRAINS, deform, turn_further
 from .elements import Elements
-from .rotations import composed, no_rotations, normalized, quaternion
+from .rotations import no_rotations
 
 _A_THREAD = 2000  # elements, from which on another thread pays
 
@@ -29,7 +29,9 @@ class Shape(NamedTuple):
 
     def moved(self, change: Array) -> "Shape":
         """By a change whose rotations are further turns, about the fixed axes."""
-        return Shape(self.motions + change, normalized(composed(quaternion(change[:, 3:]), self.rotations)))
+        rotations = np.array(self.rotations)
+        turn_further(np.ascontiguousarray(change), rotations)
+        return Shape(self.motions + change, rotations)
 
 
 class Kinematics(Protocol):
@@ -92,8 +94,29 @@ class Linear:
 
 def strain_changes(elements: Elements, slopes: Array, changes: Array) -> Array:
     """To first order, of a change with a row a node."""
-    return np.einsum("eij,ej->ei", slopes, elements.motions(changes))
+    return times(slopes, elements.motions(changes))
 
 
 def nodal_forces(elements: Elements, slopes: Array, stresses: Array) -> Array:
-    return elements.on_nodes(np.einsum("eij,ei->ej", slopes, stresses))
+    return elements.on_nodes(times(slopes, stresses, transposed=True))
+
+
+def times(matrices: Array, vectors: Array, transposed: bool = False) -> Array:
+    """Each matrix times its own vector: three times as quick as `einsum`."""
+    products = np.zeros((len(matrices), matrices.shape[2 if transposed else 1]))
+    _add_products(matrices, np.ascontiguousarray(vectors), transposed, products)
+    return products
+
+
+@Kernel
+def _add_products(matrices: Array, vectors: Array, transposed: bool, products: Array) -> None:
+    for e in range(len(matrices)):
+        for i in range(matrices.shape[1]):
+            if transposed:
+                for j in range(matrices.shape[2]):
+                    products[at(e), at(j)] += matrices[at(e), at(i), at(j)] * vectors[at(e), at(i)]
+            else:
+                total = 0.0
+                for j in range(matrices.shape[2]):
+                    total += matrices[at(e), at(i), at(j)] * vectors[at(e), at(j)]
+                products[at(e), at(i)] = total

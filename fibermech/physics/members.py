@@ -51,7 +51,7 @@ class Flexure(NamedTuple):
 
     def sway_stiffness(self, lengths: Array) -> Array:
         """Against one end moving sideways by more than the held ends' rotation explains, under a constant shear."""
-        return self.held.any(axis=1)[:, None] / (self._bent_compliance(lengths) + lengths[:, None] / self.shear)
+        return self.held.any(axis=1, keepdims=True) / (self._bent_compliance(lengths) + lengths[:, None] / self.shear)
 
     def bent_shares(self, lengths: Array) -> Array:
         """The share of a sway that is bending. The rest is shear."""

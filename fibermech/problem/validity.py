@@ -37,7 +37,7 @@ def watched_nodes(structure: Structure, supports: Mapping[str, Support]) -> list
     ends = [
         s.nodes[pick(network.points[s.nodes].sum(axis=1))] for s in supports.values() for pick in (np.argmin, np.argmax)
     ]
-    return np.append(inner, ends).tolist()
+    return [*inner.tolist(), *map(int, ends)]
 
 
 def warn_of_scale(structure: Structure) -> None:

@@ -3,13 +3,27 @@ import json
 import numpy as np
 import pytest
 import pyvista as pv
-from helpers import ENDS, HEATED, STRETCH, WIRE, cli, cli_json, refusal, ribbons, small_paper, truss, wire
+from helpers import (
+    ENDS,
+    HEATED,
+    STRETCH,
+    WIRE,
+    cli,
+    cli_json,
+    imbalance,
+    refusal,
+    ribbons,
+    small_paper,
+    sparse_network,
+    truss,
+    wire,
+)
 
 import fibermech as fm
 from fibermech.analysis.path.scaling import Scaling
 from fibermech.solvers.base import unit_responses
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*(buckling|linear theory|cross-section|holds only|dropped)")
+pytestmark = pytest.mark.filterwarnings("ignore:.*(buckl|linear theory|cross-section|holds only|dropped)")
 
 
 def bundle(count):
@@ -206,3 +220,118 @@ def test_the_stub_of_a_cantilever_on_springs_is_not_taken_for_its_strength():
     found = fm.fracture(problem, fm.LoadCase(line_load={"fz": -1}))
     assert found.peak_force / (10 * np.pi * WIRE["radius"] ** 3 / 2) == pytest.approx(1)
     assert found.summary()["ended"] == "the supports are parted"
+
+
+@pytest.mark.parametrize("method", ["direct", "iterative"])
+@pytest.mark.parametrize("softness", [1e-3, 1e-6])
+def test_broken_edges_carry_nothing_and_a_soft_fiber_still_joins_the_supports(method, softness):
+    material = fm.Spring(
+        youngs_modulus=np.array([1, 1, softness, softness]), radius=0.01, strength=np.array([1, 1, 2, 3])
+    )
+    fibers = fm.Network([[0, 0], [0.5, 0], [1, 0], [0, 1], [0.5, 1], [1, 1]], [[0, 1], [1, 2], [3, 4], [4, 5]])
+    found = fm.fracture(fm.Problem(fibers, material, ENDS), STRETCH, method=method, batch=2, stop=0)
+    assert found.peak_force == pytest.approx(2 * np.pi * 1e-4, rel=1e-4)
+
+
+@pytest.mark.parametrize("nonlinear", [False, True])
+def test_a_run_with_gravity_ends_when_the_supports_are_parted(nonlinear):
+    problem = fm.Problem(sparse_network("flat", 0, 0.12), fm.Beam(**WIRE, strength=1, density=1), ENDS)
+    case = fm.LoadCase(prescribe={"right": {"ux": 0.001}}, gravity=(0, -0.01, 0))
+    found = fm.fracture(problem, case, stop=0, nonlinear=nonlinear, past_buckling=nonlinear)
+
+    def is_joined(broken):
+        network = problem.network
+        pieces = fm.Network(network.points, np.delete(network.edges, broken, axis=0)).pieces
+        return np.isin(*(pieces[support.nodes] for support in problem.supports.values())).any()
+
+    assert is_joined(found.broken[:-1])
+    assert not is_joined(found.broken)
+
+
+def test_a_twist_has_a_peak_moment():
+    found = fm.fracture(
+        fm.Problem(bundle(2), fm.Spring(**WIRE, strength=10), ENDS), fm.LoadCase(move={"right": {"rz": 0.1}})
+    )
+    assert found.summary()["peak_moment"] == pytest.approx(10 * np.pi * WIRE["radius"] ** 2)
+
+
+@pytest.mark.parametrize("options", [{}, {"method": "iterative"}, {"nonlinear": True}])
+def test_a_drying_bundle_has_daniels_peak(options):
+    strengths = np.random.default_rng(0).weibull(3, 12)
+    halves = fm.Network(
+        np.reshape([[[x, y] for x in (0, 0.5, 1)] for y in range(12)], (-1, 2)),
+        [[3 * n + k, 3 * n + k + 1] for n in range(12) for k in (0, 1)],
+    )
+    material = fm.Beam(**WIRE, strength=np.repeat(strengths, 2) * np.tile([1, 2], 12), expansion=0.01, planar=True)
+    found = fm.fracture(fm.Problem(halves, material, ENDS), fm.LoadCase(swelling=-1), stop=0.01, **options)
+    daniels = (np.sort(strengths) * np.arange(12, 0, -1)).max() * np.pi * WIRE["radius"] ** 2
+    assert found.peak_force == pytest.approx(daniels, rel=2e-3 if "nonlinear" in options else 1e-5)
+    assert np.array_equal(found.broken, 2 * np.argsort(strengths))
+    assert found.curve["released"][-1] == pytest.approx(
+        np.pi * WIRE["radius"] ** 2 * (strengths**2).sum() / 2000, rel=3e-3
+    )
+
+
+def test_a_swelling_sheet_breaks_as_solving_afresh_says():
+    problem = fm.Problem(tiny_paper(), ribbons(strength=900, expansion=0.001, transverse_expansion=0.02), ENDS)
+    case = fm.LoadCase(prescribe={"right": {"ux": 0.001}}, swelling=-1)
+    found = fm.fracture(problem, case)
+    assert found.curve["load_factor"][1] == pytest.approx(1 / afresh(problem, case, [])[1].max())
+    assert found.curve["released"][-1] > 0
+
+
+@pytest.mark.parametrize(
+    ("network", "material"),
+    [
+        (lambda: sparse_network("flat", 1, 0.15), fm.Beam(**WIRE, strength=1e-3, weibull_modulus=5, planar=True)),
+        (tiny_paper, ribbons(strength=0.09, bonds=fm.Bonds(shear_strength="3e-6 + 2e-6*sin(900*x*y)"))),
+    ],
+)
+def test_a_weak_network_breaks_with_large_displacements_as_with_small(network, material):
+    problem = fm.Problem(network(), material, ENDS)
+    small, large = (fm.fracture(problem, STRETCH, stop=0.5, nonlinear=flag) for flag in (False, True))
+    assert np.array_equal(small.broken, large.broken[: len(small.broken)])
+    assert large.peak_force == pytest.approx(small.peak_force, rel=3e-3)
+    assert imbalance(large.curve) < 2e-3
+
+
+def test_slack_fibers_break_in_turn_as_they_come_taut():
+    kinks = [0.1, 0.2, 0.3]
+    points = [[x, y + kink * (x == 0.5)] for y, kink in enumerate(kinks) for x in (0, 0.5, 1)]
+    chains = fm.Network(points, [[3 * n + k, 3 * n + k + 1] for n in range(3) for k in (0, 1)])
+    problem = fm.Problem(chains, fm.Spring(**WIRE, strength=np.tile([10, 11], 3)), ENDS)
+    found = fm.fracture(problem, STRETCH, stop=0, nonlinear=True)
+    breaks = np.flatnonzero(np.diff(found.curve["breaks"]))
+    assert found.curve["displacement"][breaks] == pytest.approx(1.01 * np.hypot(1, 2 * np.array(kinks)) - 1, rel=1e-3)
+    assert found.summary()["ended"] == "the supports are parted"
+    assert imbalance(found.curve) < 0.01
+
+
+@pytest.mark.parametrize("batch", [1, 5])
+def test_a_network_that_aligns_before_it_breaks_keeps_its_energy_in_balance(batch):
+    problem = fm.Problem(sparse_network("flat", 2, 0.15), fm.Beam(**WIRE, strength=200, planar=True), ENDS)
+    found = fm.fracture(problem, STRETCH, nonlinear=True, past_buckling=True, batch=batch)
+    assert found.at_peak().edge_data["peak_stress"].max() > 0.998 * 200
+    assert imbalance(found.curve) < 0.01
+
+
+def test_a_history_unloads_a_damaged_bundle_towards_the_origin():
+    problem = fm.Problem(bundle(4), fm.Spring(**WIRE, strength=np.array([4, 8, 12, 16])), ENDS)
+    found = fm.fracture(problem, fm.LoadCase(prescribe={"right": {"ux": 0.01}}, history=[1, 0, 0.5]))
+    assert found.broken.tolist() == [0, 1]
+    assert found.curve["force"][-1] == pytest.approx(2 * 5 * np.pi * WIRE["radius"] ** 2)
+    assert imbalance(found.curve) < 1e-9
+
+
+def test_a_pushed_sheet_is_warned_of_and_has_no_tensile_index():
+    problem = fm.Problem(fm.lattice("triangular", 0.1), fm.Beam(**WIRE, strength=0.5, density=1), ENDS)
+    with pytest.warns(fm.FibermechWarning, match="buckles before it reaches its peak"):
+        found = fm.fracture(problem, fm.LoadCase(prescribe={"right": {"ux": -0.01}}), stop=0.9).summary()
+    assert "tensile_index" not in found
+    assert found["compression_index"] == pytest.approx(found["strength_per_width"] / found["grammage"])
+
+
+def test_a_deflection_beyond_linear_theory_is_warned_of():
+    problem = fm.Problem(wire(4), fm.Beam(**WIRE, strength=100), {"left": fm.Face("xmin")})
+    with pytest.warns(fm.FibermechWarning, match="beyond linear theory"):
+        fm.fracture(problem, fm.LoadCase(line_load={"fz": -1}))

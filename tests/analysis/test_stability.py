@@ -93,7 +93,9 @@ def test_a_clamped_beam_stiffens_as_a_membrane(count, within):
     x = np.linspace(-0.5, 0.5, 20_001)
     unit = (np.cosh(2 * u * x) - np.cosh(u)) / (16 * u**3 * np.sinh(u)) + (0.25 - x**2) / (8 * u**2)
     load = np.sqrt(4 * u**2 * INERTIA / A / np.trapezoid(np.gradient(unit, x) ** 2 / 2, x))
-    result = fm.NonlinearSolver(fm.Problem(wire(count), fm.Beam(**ROD), ENDS)).solve(fm.LoadCase(line_load={"fz": load}))
+    result = fm.NonlinearSolver(fm.Problem(wire(count), fm.Beam(**ROD), ENDS)).solve(
+        fm.LoadCase(line_load={"fz": load})
+    )
     assert (result.displacement[count // 2, 2], result.reactions["right"]["fx"]) == pytest.approx(
         (load * unit.max(), 4 * u**2), rel=within
     )

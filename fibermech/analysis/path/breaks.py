@@ -8,7 +8,7 @@ from fibermech.problem.problem import Problem
 
 from .damage import NEARLY_AS_LOADED, Damage
 from .equilibrium import State
-from .gauge import Gauge, WorkGauge
+from .gauge import Gauge, SwellingGauge, WorkGauge
 from .mesh import Mesh
 from .program import Program
 from .record import FALLEN, PARTED, UNBREAKABLE, Record
@@ -17,6 +17,8 @@ from .states import member_results
 
 _AT_STRENGTH = 1e-3  # an edge breaks within this of its strength
 _PROBE = 1e-4  # of the factor: the step over which the usage's rate is taken
+_RELIEVED = 1e-9  # of the energy at the peak
+_FURTHEST = 10.0  # times its size: a network that moves further is not going to break
 _TORN = 1.0  # a strain at which a fiber that has not broken never will
 
 
@@ -24,7 +26,8 @@ class Breaks:
     def __init__(self, problem: Problem, gauge: Gauge, settings: Settings) -> None:
         self.damage = Damage(problem, gauge)
         self._problem, self._gauge, self._settings = problem, gauge, settings
-        self._known: list[tuple[State, Array]] = []
+        self._known: tuple[State, Array] | None = None
+        self._start = np.zeros(0)
         self._whole_load: float | None = None
 
     def first(self, mesh: Mesh, rest: State) -> float:
@@ -46,13 +49,13 @@ class Breaks:
     def distance(self, mesh: Mesh, state: State, program: Program) -> float:
         """To the next break, if the stresses go on as they do."""
         probe = _PROBE * max(abs(state.factor), program.usual)
-        usage = self._usage(mesh, state)
+        usage = self._start = self._usage(mesh, state)
         rates = (self._predicted(mesh, state, probe * program.direction(state.factor)) - usage) / probe
         return float(((1 - usage[rates > 0]) / rates[rates > 0]).min(initial=np.inf))
 
-    def share_before(self, mesh: Mesh, last: State, state: State) -> float:
-        """Of the step between the two: what comes before the first break, or 1 if it does not overshoot one."""
-        before, after = self._usage(mesh, last), self._usage(mesh, state)
+    def share_before(self, mesh: Mesh, state: State) -> float:
+        """Of the step from where the `distance` was taken: what comes before a break, or 1 if it passes none."""
+        before, after = self._start, self._usage(mesh, state)
         is_over = after > (NEARLY_AS_LOADED if self._settings.batch > 1 else 1 + _AT_STRENGTH)
         if not is_over.any():
             return 1.0
@@ -69,11 +72,16 @@ class Breaks:
             return PARTED
         if has_history:
             return ""
-        if record.broken and abs(point.force) < self._settings.stop * abs(record.peak.force):
+        is_relieved = point.stored_energy < _RELIEVED * record.peak.stored_energy
+        if isinstance(self._gauge, SwellingGauge) and is_relieved:
+            return PARTED
+        # After a break the force may be low only until slack fibers come taut. It counts where the next one is due.
+        if abs(point.force) < self._settings.stop * abs(record.peak.force) and len(self.due(mesh, state)):
             return FALLEN
-        strains = ratio(state.trial.stresses[:, 0], mesh.elements.stiffness[:, 0] * mesh.elements.lengths)
-        is_torn = np.abs(strains[self._problem.structure.is_fiber[mesh.elements.edges]]).max() > _TORN
-        is_far = np.ptp(state.trial.shape.motions[:, :3], axis=0).max() > 10 * mesh.network.diagonal
+        axial = np.abs(ratio(state.trial.stresses[:, 0], mesh.elements.stiffness[:, 0]))
+        strains = ratio(axial + 2 * np.abs(state.factor * mesh.free_strains[:, 0]), mesh.elements.lengths)
+        is_torn = strains[self._problem.structure.is_fiber[mesh.elements.edges]].max() > _TORN
+        is_far = np.ptp(state.trial.shape.motions[:, :3], axis=0).max() > _FURTHEST * mesh.network.diagonal
         return UNBREAKABLE if is_torn or is_far else ""
 
     def _has_lost_its_loads(self, mesh: Mesh) -> bool:
@@ -84,12 +92,9 @@ class Breaks:
         return bool(norm(mesh.loads).sum() < self._whole_load / 2)
 
     def _usage(self, mesh: Mesh, state: State) -> Array:
-        for known, usage in self._known:
-            if known is state:
-                return usage
-        usage = self._problem.structure.usage(member_results(mesh, state.trial))
-        self._known = [*self._known[-2:], (state, usage)]
-        return usage
+        if self._known is None or self._known[0] is not state:
+            self._known = state, self._problem.structure.usage(member_results(mesh, state.trial))
+        return self._known[1]
 
     def _predicted(self, mesh: Mesh, state: State, step: float) -> Array:
         stresses = state.trial.stresses + step * state.stress_rates

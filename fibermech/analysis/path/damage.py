@@ -44,8 +44,8 @@ class Damage:
 
     def next_to_break(self, usage: Array, batch: int) -> Array:
         """The most used edge; and in a batch, those that nearly use all their strength too."""
-        edges = np.flatnonzero(usage * NEARLY_AS_LOADED >= 1) if batch > 1 else []
-        if len(edges) < 2:
+        edges = np.flatnonzero(usage * NEARLY_AS_LOADED >= 1)
+        if batch == 1 or len(edges) < 2:
             return np.array([usage.argmax()])
         return self._not_in_series(edges[np.argsort(-usage[edges], kind="stable")[:batch]])
 

@@ -19,8 +19,10 @@ _WILD_TURN = 4.0  # radians: a move that asks for more says nothing, even of its
 _NEAR = 3e-3  # an error from which on the tangent is kept, and stands for that of the equilibrium
 _CONTRACTION = 0.4  # the least that a kept tangent must gain in each step
 _MORE_DRAG = 4.0
-_FIRST_DRAG, _NO_DRAG, _MOST_DRAG = 0.2, 0.01, 1e15
+_FIRST_DRAG, _NO_DRAG, _MOST_DRAG = 0.3, 0.02, 1e15
 _LEAST_DRAG = 1e-9  # a tangent that needs no more than this is neutral
+_CLOSING = 0.3  # of the last error: a search that gains this much may soon do without its drag
+_FEW = 3  # iterations: a search with no more has not slowed down
 _LEAST_SHARE = 0.02  # of a move
 _FURTHER = 0.7  # of what its slope promises: a move that gains this much is tried twice as long
 _ROUNDING = 1e-14
@@ -69,25 +71,39 @@ class _Search:
 
 
 class Equilibrium:
-    """On one mesh. With `may_drag` a search goes downhill through anything; without, it gives up at once."""
+    """On one mesh. With `may_drag` a search goes downhill through anything; without, it gives up at once.
 
-    def __init__(self, mesh: Mesh, tangents: Tangents, tolerance: float) -> None:
+    A search that has slowed down ends at an error that is `enough`. What keeps it busy then is slack members that
+    whirl about their chords, with next to no energy.
+    """
+
+    def __init__(self, mesh: Mesh, tangents: Tangents, tolerance: float, enough: float) -> None:
         self.mesh, self.tangents = mesh, tangents
         self.was_steadied = False
-        self._tolerance = tolerance
+        self._tolerance, self._enough = tolerance, enough
         self._useful_drag = _FIRST_DRAG
         self._latest: tuple[State, Linearization] | None = None
 
     def at_rest(self, trial: Trial) -> State:
         search = _Search(may_drag=self.mesh.freedom.is_slack)
-        return self._state(trial, self._newton(trial, search)[0], search, np.zeros(trial.shape.motions.shape))
+        while True:
+            try:
+                return self._state(trial, self._newton(trial, search)[0], search, np.zeros(trial.shape.motions.shape))
+            except NotDefiniteError:
+                self._refuse(search)
 
     def advanced(self, last: State, factor: float, may_drag: bool) -> State:
         """From the `last` state to another factor."""
-        mesh = self.mesh
         if self._latest is None or self._latest[0] is not last:
             self._latest = last, self._newton(last.trial, _Search(may_drag=True))[0]
-        linear = self._latest[1]
+        try:
+            trial = self._predicted(self._latest[1], last, factor, may_drag)
+        except NotDefiniteError:
+            raise UnsettledError from None
+        return self.settled(trial, may_drag, last.was_unstable)
+
+    def _predicted(self, linear: Linearization, last: State, factor: float, may_drag: bool) -> Trial:
+        mesh = self.mesh
         change = np.where(mesh.fixed, 0, (factor - last.factor) * last.rate)
         if mesh.setup.is_large and (turn := linear.turns(change + self._moves(last.factor, factor)).max()) > 1:
             if not may_drag:
@@ -97,16 +113,12 @@ class Equilibrium:
             following = linear.solved(-linear.applied(held))
             change = following + (change - following) / turn
         change += self._moves(last.factor, factor) + last.trial.shape.motions - linear.trial.shape.motions
-        try:
-            trial = linear.moved(change, factor)
-        except NotDefiniteError:
-            raise UnsettledError from None
-        return self.settled(trial, may_drag)
+        return linear.moved(change, factor)
 
-    def settled(self, trial: Trial, may_drag: bool = True) -> State:
+    def settled(self, trial: Trial, may_drag: bool = True, expects_trouble: bool = False) -> State:
         """From a trial that has the supports where they belong."""
         self._latest = None
-        search = _Search(may_drag)
+        search = _Search(may_drag, _MORE_DRAG * _FIRST_DRAG if may_drag and expects_trouble else 0.0)
         linear = None
         while len(search.errors) < (_MOST_WITH_DRAG if may_drag else _MOST_ITERATIONS):
             allow_interrupt()
@@ -116,6 +128,8 @@ class Equilibrium:
                 search.errors.append(error)
                 if error <= self._tolerance and search.drag:
                     found = self._at_balance(linear, change, search)
+                elif self._has_slowed(trial, search):
+                    found = self._stable_or_pushed(linear, change, search, self._enough)
                 else:
                     found = self._downhill(linear, change, search)
                 if isinstance(found, State):
@@ -210,7 +224,8 @@ class Equilibrium:
         if search.refused >= 0:
             self._useful_drag = min(search.drag, _FIRST_DRAG)
         search.drag /= _MORE_DRAG if search.refused < 0 else 2
-        if search.drag < _NO_DRAG and search.refused < 0:
+        is_closing = len(search.errors) > 1 and search.errors[-1] < _CLOSING * search.errors[-2]
+        if search.refused < 0 and search.drag < (_FIRST_DRAG if is_closing else _NO_DRAG):
             search.drag = 0.0
 
     def _polished(self, linear: Linearization, trial: Trial, search: _Search) -> Trial | State:
@@ -242,16 +257,24 @@ class Equilibrium:
             search.drag = max(np.sqrt(search.drag * max(search.refused, _LEAST_DRAG**2 / search.drag)), _LEAST_DRAG)
             return trial
         self._useful_drag = search.drag
-        pushed = self._pushed(linear)
+        return self._stable_or_pushed(linear, change, search, self._tolerance)
+
+    def _has_slowed(self, trial: Trial, search: _Search) -> bool:
+        errors = search.errors
+        is_slow = len(errors) > _FEW and _CLOSING * errors[-2] < errors[-1] < self._enough
+        return is_slow and search.drag <= 2 * _FIRST_DRAG and self._is_guided_well(trial)
+
+    def _stable_or_pushed(self, linear: Linearization, change: Array, search: _Search, error: float) -> Trial | State:
+        trial = linear.trial
+        pushed = self._pushed(linear, 30 * self._noise(trial, error)) if search.drag else None
         if pushed is None:
             return self._state(trial, linear, search, linear.applied(change) - linear.residual)
         search.has_buckled = True
         return pushed
 
-    def _pushed(self, linear: Linearization) -> Trial | None:
+    def _pushed(self, linear: Linearization, noise: float) -> Trial | None:
         """Along the softest shape, for as long as the energy falls. None if it does not."""
         shape, curvature = linear.softest()
-        noise = 30 * self._noise(linear.trial)
         if not curvature < 0:
             return None
         if np.vdot(shape, linear.residual) < 0:
@@ -271,10 +294,14 @@ class Equilibrium:
         held = mesh.prescribed(trial.factor, 1)
         loads = mesh.loads - linear.forces(linear.stress_changes(np.zeros(held.shape), 1.0))
         rate = held + linear.solved(loads - linear.applied(held), 1e-4)
+        forces = linear.applied(rate) - loads
+        if linear.drag:  # the rate itself keeps it, and so does not lead a whirling member astray
+            forces -= linear.dragged(rate)
+            forces -= linear.applied(linear.solved(forces, 1e-4))
         reactions = reactions * mesh.fixed
-        reaction_rates = (linear.applied(rate) - loads) * mesh.fixed
+        reaction_rates = forces * mesh.fixed
         stress_rates = linear.stress_changes(rate, 1.0)
-        drive = np.vdot(reactions, held) - np.vdot(mesh.loads, trial.shape.motions)
+        drive = float(np.vdot(reactions, held)) - float(np.vdot(mesh.loads, trial.shape.motions))
         drive_rate = np.vdot(reaction_rates, held) + np.vdot(reactions, mesh.prescribed(trial.factor, 2))
         state = State(
             trial,
@@ -304,9 +331,11 @@ class Equilibrium:
         """Relative, in the energy norm."""
         return float(np.sqrt(abs(np.vdot(change, residual)) / self._size(trial)))
 
-    def _noise(self, trial: Trial) -> float:
+    def _noise(self, trial: Trial, error: float = 0.0) -> float:
         """A change of the potential that means nothing."""
-        return self._tolerance**2 * self._size(trial) + 10 * _ROUNDING * (trial.energy + abs(trial.potential))
+        return max(self._tolerance, error) ** 2 * self._size(trial) + 10 * _ROUNDING * (
+            trial.energy + abs(trial.potential)
+        )
 
     def _size(self, trial: Trial) -> float:
         """What work is measured against: twice the energy, unless that is lost in the rounding of the motions."""

@@ -8,7 +8,9 @@ from fibermech._core.arrays import Array, norm
 from fibermech.errors import InputError, MechanismError, warn
 from fibermech.network.frame import FLAT
 from fibermech.physics.elements import BAR, Elements
+from fibermech.physics.material import TRANSLATIONS
 from fibermech.problem.problem import Problem
+from fibermech.problem.supports import holders_of
 from fibermech.solvers.mechanisms import refuse_mechanisms
 
 
@@ -38,14 +40,24 @@ def require_members(problem: Problem, work: str) -> None:
 def is_slack(problem: Problem, method: str) -> bool:
     """Whether pin joints make a mechanism of it, which tension may stiffen. Any other mechanism is refused."""
     if problem.ties:
-        return bool(problem.material.is_pin_jointed or problem.structure.is_hinged.any())
+        return True
     try:
         refuse_mechanisms(problem.subsystems, problem.material, method == "direct", warns=False)
     except MechanismError as error:
-        if error.is_rigid:
+        if error.is_rigid and not _can_only_swing(problem):
             raise
         return True
     return False
+
+
+def _can_only_swing(problem: Problem) -> bool:
+    """Whether it is of pin-ended bars, and each piece is held in every direction somewhere: as a cable between pins."""
+    structure, pieces = problem.structure, problem.network.pieces
+    if not (problem.material.is_pin_jointed or structure.is_hinged[structure.is_fiber].all()):
+        return False
+    is_held = np.zeros((pieces.max() + 1, 3), bool)
+    np.logical_or.at(is_held, pieces, holders_of(structure, problem.supports)[:, :3] >= 0)
+    return bool(is_held[:, np.isin(TRANSLATIONS, problem.material.active)].all())
 
 
 def small_freedom(problem: Problem) -> Freedom:

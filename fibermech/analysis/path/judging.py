@@ -10,7 +10,7 @@ import numpy as np
 
 from .equilibrium import State
 
-BALANCE = 2e-3
+BALANCE = 3e-3
 """The most that a step's work may be off by, as a share of the energy."""
 _ABRUPT = 1.3  # times what the quicker of its two ends would move by: a step that moves further is in doubt
 _DROP = 0.01  # of the drive: a fall by more than this, between two states in which it rises, is looked into
@@ -32,7 +32,7 @@ class Judgement(NamedTuple):
         return own / (BALANCE * energy)
 
 
-def judged(last: State, state: State, noise: float) -> Judgement:
+def judged(last: State, state: State, noise: float, joints: int) -> Judgement:
     """Energies under the `noise` mean nothing."""
     step, gain = state.factor - last.factor, state.drive - last.drive
     lost = (last.drive + state.drive) * step / 2 - (state.trial.potential - last.trial.potential)
@@ -41,7 +41,8 @@ def judged(last: State, state: State, noise: float) -> Judgement:
     falls = gain / step < 0 < min(last.drive_rate, state.drive_rate) and abs(gain * step) > noise
     is_suspect = falls and abs(gain) > _DROP * abs(last.drive)
 
-    before, after = (np.linalg.norm(end.rate[:, :3]) for end in (last, state))
-    between = np.linalg.norm(state.trial.shape.motions[:, :3] - last.trial.shape.motions[:, :3]) / abs(step)
+    # The later state may have more nodes inside its edges, which are left out.
+    before, after = (np.linalg.norm(end.rate[:joints, :3]) for end in (last, state))
+    between = np.linalg.norm(state.trial.shape.motions[:joints, :3] - last.trial.shape.motions[:joints, :3]) / abs(step)
     is_abrupt = between > _ABRUPT * max(before, after) and min(doubts) > noise
     return Judgement(lost, min(doubts), bool(is_jump), bool(is_suspect), bool(is_abrupt))

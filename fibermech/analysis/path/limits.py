@@ -32,8 +32,8 @@ def warn_of_linear_limits(peak: Result, loading: Loading, record: Record) -> Non
     if not _is_stable(peak, loading, record):
         label = f'case "{loading.name}": ' if loading.name else ""
         warn(
-            f"{label}the network buckles before it reaches its peak, which is therefore too high. `fibermech buckle` finds "
-            "the load that it bears, and --nonlinear --past-buckling follows it."
+            f"{label}the network buckles before it reaches its peak, which is therefore too high. `fibermech buckle` "
+            "finds the load that it bears, and --nonlinear --past-buckling follows it."
         )
 
 

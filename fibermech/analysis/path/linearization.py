@@ -4,11 +4,12 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator, gmres
 
-from fibermech._core.arrays import Array, dot, norm, ratio
+from fibermech._core.arrays import Array, Sparse, dot, norm, ratio
 from fibermech.physics.elements import JOINT
-from fibermech.physics.kinematics import Shape, nodal_forces, strain_changes
+from fibermech.physics.kinematics import Shape, nodal_forces, strain_changes, times
 from fibermech.solvers.blocks import BlockMatrix
 from fibermech.solvers.eigen import ritz_pairs
 from fibermech.solvers.tangent import Tangents
@@ -22,7 +23,7 @@ _PLANE = 1e3  # times a node's stiffness: the spring that keeps it in a tilted p
 _STEADYING = 4.0  # times a moment: the spring against its node's turning, with which the tangent is factored
 _EVEN_DRAG = 0.3  # of the mean force: what each element has besides its own
 _LEAST_FORCE = 1e-9  # of the axial rigidity
-_SEARCHES = 14  # solves, in the search for the softest shape
+_SEARCHES = 10  # solves, in the search for the softest shape
 
 
 class Trial(NamedTuple):
@@ -112,6 +113,10 @@ class Linearization:
         """The tangent times a change."""
         return self._widened(self._matrix @ self._narrowed(change))
 
+    def dragged(self, change: Array) -> Array:
+        """The drag's part of that."""
+        return self.drag * self._widened(self._drag_matrix @ self._narrowed(change))
+
     def forces(self, stresses: Array) -> Array:
         return nodal_forces(self._mesh.elements, self._slopes, stresses)
 
@@ -125,8 +130,8 @@ class Linearization:
         """The most that a change turns each element's chord or either of its ends, in radians."""
         elements = self._mesh.elements
         own = elements.motions(change).reshape(-1, 3, 3)
-        own[:, 0] *= self._per_length[:, None]
-        return np.sqrt(np.einsum("eij,eij->ei", own, own).max(axis=1)) * self._mesh.is_active
+        chords, first, second = dot(own, own).T
+        return np.sqrt(np.maximum(chords * self._per_length**2, np.maximum(first, second))) * self._mesh.is_active
 
     def moved(self, change: Array, factor: float | None = None) -> Trial:
         """Move by the change, and then by as much more as takes away the strains that it has to second order."""
@@ -158,8 +163,7 @@ class Linearization:
 
     def softest(self) -> tuple[Array, float]:
         """The shape that the drag does the most for, with a largest turn of 1; and the curvature along it without."""
-        matrix, diagonals = self._matrix, self._dragging
-        dragging = BlockMatrix(matrix.starts, matrix.neighbours, diagonals[:, :, None] * np.eye(matrix.width))
+        matrix, dragging = self._matrix, self._drag_matrix
         vector = np.random.default_rng(0).standard_normal((len(self._tangents.fixed), 1))
         basis = images = np.zeros((len(vector), 0))
         for _ in range(_SEARCHES):
@@ -183,7 +187,7 @@ class Linearization:
         return (elements.kinds != JOINT) / np.where(elements.kinds != JOINT, elements.lengths, 1.0)
 
     def _stresses_of(self, strains: Array) -> Array:
-        return np.einsum("eij,ej->ei", self._stiffness, strains)
+        return times(self._stiffness, strains)
 
     def _within_law(self, guide: Array) -> Array:
         """The guide with no more compression than the law can give, and the other stresses that go with that."""
@@ -205,6 +209,13 @@ class Linearization:
         even = _EVEN_DRAG * max(np.average(forces, weights=lengths), load, _LEAST_FORCE * rigidity)
         tensions = (forces + even) * mesh.is_active
         return self._tangents.drag(tensions / lengths, tensions * lengths / 6)
+
+    @cached_property
+    def _drag_matrix(self) -> Sparse:
+        graph, width = self._matrix.graph, self._matrix.width
+        rows = np.repeat(np.arange(graph.shape[0]), np.diff(graph.indptr))
+        entries = tuple((index[:, None] * width + np.arange(width)).ravel() for index in (rows, graph.indices))
+        return sp.coo_array((self._dragging.ravel(), entries), (graph.shape[0] * width,) * 2)
 
     def _keep_in_plane(self, normal: Array) -> None:
         """Nothing acts across the plane, so these springs bear nothing. They only keep rounding from growing."""

@@ -145,7 +145,7 @@ class Mesh:
     def loads(self) -> Array:
         """At the whole case."""
         elements = self.elements
-        is_left = ~self.fixed.all(axis=1) | self.padded((self.setup.holders >= 0).any(axis=1))
+        is_left = ~self.fixed.all(axis=1) | self.padded(self.setup.holders.max(axis=1) >= 0)
         loads = self.padded(self.setup.nodal_loads) * is_left[:, None]
         if not self.setup.line_loads.any():
             return loads

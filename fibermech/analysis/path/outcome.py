@@ -34,11 +34,13 @@ class LoadPath:
     def curve(self) -> dict[str, Array]:
         """A row a step, from the unloaded state.
 
-        It has the `load_factor`, the `displacement` and the `force`. `jump` is 1 where the network has snapped since
-        the row before. The `work` that has been done is the `stored_energy`, and what has been `released`. A periodic
-        cell has its `strain`, `stress` and `tangent_modulus` too.
+        It has the `load_factor`, the `displacement` and the `force`, of which `force_along` is the part along the
+        motion. `jump` is 1 where the network has snapped since the row before. The `work` that has been done is the
+        `stored_energy`, and what has been `released`. A periodic cell has its `strain`, `stress` and `tangent_modulus`.
         """
-        return self._columns("load_factor", "displacement", "force", "jump", "work", "stored_energy", "released")
+        return self._columns(
+            "load_factor", "displacement", "force", "force_along", "jump", "work", "stored_energy", "released"
+        )
 
     @property
     def result(self) -> Result:
@@ -102,8 +104,7 @@ class Fracture(LoadPath):
     def curve(self) -> dict[str, Array]:
         """As a testing machine would record it: the `displacement`, the `force` and the `breaks` so far.
 
-        `force_along` is the part of the force along the motion. The area under it is the work. The other columns are
-        those of any `LoadPath`.
+        The other columns are those of any `LoadPath`.
         """
         return self._columns("displacement", "force", "force_along", "breaks") | super().curve
 

@@ -49,7 +49,7 @@ class Scaling:
             loads = np.zeros(values.shape)
         else:
             refuse_mechanisms(problem.subsystems, problem.material, settings.method == "direct")
-        acting = values.any(axis=0) | loads.any(axis=0)
+        acting = np.asarray(values.any(axis=0) | loads.any(axis=0))
         if loading.swelling != 0:
             acting[:3] = True
         groups = [group for group in problem.groups if acting[group].any()]

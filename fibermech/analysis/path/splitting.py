@@ -12,10 +12,10 @@ from fibermech.physics.members import BEND_Y, BEND_Z, SWAY_Y, SWAY_Z, TWIST
 from .linearization import Trial
 from .mesh import Mesh
 
-ALLOWED = 2e-3
-"""The estimated error, as a share of the energy. The force has two or three times as much."""
+ALLOWED = 4e-3
+"""The estimated error, as a share of the energy. That of the force is about as large."""
 _AIM = 0.35  # of what is allowed: a new mesh has this much, so that it serves for a while
-_ARC = 1 / 40  # an element's relative error over the square of its ends' angle
+_ARC = 1 / 60  # an element's relative error over the square of its ends' angle
 _SCREW = 1 / 60  # and over the square of the wave in which its moments would tip it, sideways or as a screw
 _LARGEST_ANGLE = 0.9  # radians, between an end and the chord
 _PUSHED = 0.9  # of the compression at which an element gives way
@@ -66,7 +66,8 @@ def roughness(mesh: Mesh, trial: Trial) -> Roughness:
     shares = _ARC * angles.max(axis=1) ** 2
     if planes.all():
         moments = norm(straight[:, 3:]) + norm(straight[:, :2]) * lengths / 2
-        sideways = ratio(moments**2, bending * flexure.torsion)
+        # A round beam has no weak side to tip towards.
+        sideways = ratio(moments**2, bending * flexure.torsion) * (1 - bending / flexure.bending.max(axis=1))
         shares += _SCREW * lengths**2 * (sideways + (straight[:, TWIST - 1] / bending) ** 2)
 
     tautness = tensions * lengths**2 / (4 * bending)

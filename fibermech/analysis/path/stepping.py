@@ -7,6 +7,7 @@ import numpy as np
 
 from fibermech._core.arrays import Array, norm
 from fibermech.errors import StabilityError, warn
+from fibermech.physics.elements import BAR
 from fibermech.physics.kinematics import Shape
 from fibermech.problem.cases import Loading
 from fibermech.problem.problem import Problem
@@ -17,7 +18,7 @@ from fibermech.solvers.tangent import Tangents
 from .breaks import Breaks
 from .equilibrium import Equilibrium, State, UnsettledError
 from .freedom import Freedom, is_slack, large_freedom, small_freedom
-from .gauge import Gauge, Seen
+from .gauge import CellGauge, Gauge, Seen
 from .judging import Judgement, judged
 from .linearization import Trial
 from .mesh import Mesh, Setup
@@ -34,6 +35,7 @@ _TAUT = 1e-3  # the strain with which a slack network is taken to start
 _FIRST_STRAIN = 1e-7  # a slack network falls into place under a load that strains it by about this
 _FIRST_MOTION = 0.1  # of the network's size: the furthest that a first break is looked for, in the usual steps
 _MOST_SPLITTINGS = 12  # in one step
+_AFTER_A_BREAK = 0.1  # of the energy at the peak: the least that errors are measured against from then on
 _LARGE_STRAIN = 0.2
 _BIFURCATION = "a bifurcation, where it buckles"
 _LIMIT = "a limit point, where it snaps through or collapses"
@@ -44,6 +46,7 @@ class Stepping:
         self._settings, self._gauge = settings, gauge
         self._setup = Setup(problem, loading, settings.is_large)
         self._tolerance = min(settings.tolerance or _TOLERANCE, _LOOSEST)
+        self._enough = _LOOSEST if settings.past_buckling and not settings.tolerance else self._tolerance
         self._freedom = self._found_freedom()
         self._breaks = Breaks(problem, gauge, settings) if settings.breaks else None
         self._state: State | None = None
@@ -53,6 +56,8 @@ class Stepping:
         """The largest that has been seen. Errors are measured against it."""
         self._iterations = 0
         self._is_rough = False
+        self._splittings: list[tuple[Mesh, Mesh, tuple[Array, Array]]] = []
+        """Since the last state, which is still on the first of these meshes."""
 
     def fingerprint(self) -> Iterator[Array]:
         setup, elements = self._setup, self._setup.elements
@@ -121,7 +126,7 @@ class Stepping:
         else:
             arguments = (self._freedom.components, mesh.fixed, self._settings.method)
             tangents = Tangents(mesh.elements, mesh.network, *arguments, before.tangents if before else None)
-        self._equilibrium = Equilibrium(mesh, tangents, self._tolerance)
+        self._equilibrium = Equilibrium(mesh, tangents, self._tolerance, self._enough)
         self._equilibrium.was_steadied = bool(before and before.was_steadied)
         return self._equilibrium
 
@@ -139,12 +144,8 @@ class Stepping:
             return
         mesh = Mesh.of(self._setup, self._freedom)
         rigidities = mesh.elements.stiffness[:, 0] * mesh.elements.lengths
-        guide = np.zeros((len(mesh.elements), 6))
-        if self._freedom.is_slack and self._settings.is_large:
-            is_bar = ~mesh.elements.flexure.held.all(axis=1) & self._setup.problem.structure.is_fiber
-            guide[:, 0] = _TAUT * rigidities * is_bar
         try:
-            self._state = self._use(mesh).at_rest(Trial.of(mesh, 0.0, Shape.at_rest(mesh.elements.node_count), guide))
+            self._state = self._use(mesh).at_rest(self._at_rest(mesh))
         except UnsettledError:
             raise StabilityError(
                 "the unloaded network is not stable in double precision. Weld its shortest edges away."
@@ -158,7 +159,10 @@ class Stepping:
         if self._is_falling_into_place:
             load = norm(mesh.loads[:, :3]).sum() or np.inf
             self._step = min(self._step, _FIRST_STRAIN * np.median(rigidities[rigidities > 0]) / load or np.inf)
-        record.points[0] = Point(slope=self._gauge.slope(self._state.reaction_rates[self._gauge.nodes]))
+        if isinstance(self._gauge, CellGauge):  # its first modulus is that with no tension at all
+            assert self._equilibrium
+            rest = self._equilibrium.at_rest(Trial.of(mesh, 0.0, self._state.trial.shape, None))
+            record.points[0] = Point(slope=self._gauge.slope(rest.reaction_rates[self._gauge.nodes]))
 
     @property
     def _is_falling_into_place(self) -> bool:
@@ -182,6 +186,7 @@ class Stepping:
             is_least = step <= least
             may_drag = settings.past_buckling or is_least or self._may_be_slack()
             try:
+                self._catch_up()
                 state = self._fine_enough(self._equilibrium.advanced(self._state, factor, may_drag), may_drag)
             except UnsettledError:
                 if is_least:
@@ -190,7 +195,9 @@ class Stepping:
                 continue
             energy = max(abs(state.trial.energy), abs(state.trial.energy - state.trial.potential), self._noise(state))
             self._energy = max(self._energy, energy * max(1.0, program.usual / max(abs(factor), reach)))
-            verdict = judged(self._state, state, self._noise(state))
+            verdict = judged(
+                self._state, state, self._noise(state) + self._mesh_error(), self._setup.elements.node_count
+            )
             if is_falling:
                 verdict = Judgement(0.0, 0.0, False, False, False)
             share = 1.0 if is_least else self._share_to_take(state, verdict)
@@ -226,45 +233,59 @@ class Stepping:
             return 0.5
         if (size := verdict.size(self._energy)) > 2:
             return float(np.clip(0.8 / np.cbrt(size), 0.2, 0.6))
-        return self._breaks.share_before(self._mesh, self._state, state) if self._breaks else 1.0
+        return self._breaks.share_before(self._mesh, state) if self._breaks else 1.0
 
     def _noise(self, state: State) -> float:
         """An energy that the iterations and their rounding leave in doubt."""
         trial, stiffness = state.trial, self._mesh.elements.stiffness[:, 0]
         rounding = 1e-13 * np.median(stiffness) * np.abs(trial.shape.motions[:, :3]).max() ** 2
-        return float(10 * self._tolerance * abs(trial.energy) + rounding) + 1e-290
+        return float(10 * max(self._tolerance, 10 * state.error**2) * abs(trial.energy) + rounding) + 1e-290
 
-    def _fine_enough(self, state: State, may_drag: bool, with_last: bool = True) -> State:
-        """The same state on a mesh that is fine enough for it. The last state moves to that mesh too."""
-        buckles = self._settings.past_buckling or not with_last
+    def _fine_enough(self, state: State, may_drag: bool) -> State:
+        """The same state on a mesh that is fine enough for it."""
+        buckles = self._settings.past_buckling or not self._mesh.is_there.all()
         for _ in range(_MOST_SPLITTINGS if self._settings.is_large else 0):
             mesh = self._mesh
             found = roughness(mesh, state.trial)
             if found.is_fine:
                 return state
             cuts = finer_cuts(mesh, found)
-            finer = refined(mesh, *cuts)
-            before = self._equilibrium
-            equilibrium = self._use(finer)
-            if with_last:
-                assert self._state
-                try:
-                    self._state = self._carried(self._state, mesh, cuts)
-                except UnsettledError:
-                    self._equilibrium = before
-                    raise
-            settled = equilibrium.settled(carried_over(state.trial, mesh, finer, *cuts, buckles), may_drag)
+            equilibrium = self._use(refined(mesh, *cuts))
+            self._splittings.append((mesh, equilibrium.mesh, cuts))
+            settled = equilibrium.settled(
+                carried_over(state.trial, mesh, equilibrium.mesh, *cuts, buckles), may_drag, state.was_unstable
+            )
             has_buckled = state.has_buckled or settled.has_buckled
             state = equilibrium.amended(settled, has_buckled, state.iterations + settled.iterations)
         self._is_rough |= self._settings.is_large
         return state
 
-    def _carried(self, state: State, mesh: Mesh, cuts: tuple[Array, Array]) -> State:
-        assert self._equilibrium
-        trial = carried_over(state.trial, mesh, self._mesh, *cuts)
-        if state.factor or self._energy:
-            return self._equilibrium.settled(trial)
-        return self._equilibrium.at_rest(trial._replace(guide=trial.guide + state.trial.guide[cuts[0]]))
+    def _mesh_error(self) -> float:
+        """The energy that the last state may have too much, against one on the finer mesh since."""
+        assert self._state
+        return 3 * float(roughness(self._splittings[0][0], self._state.trial).errors.sum()) if self._splittings else 0.0
+
+    def _catch_up(self) -> None:
+        """Bring the last state to the mesh that a longer step was found to need."""
+        assert self._state and self._equilibrium
+        if not self._splittings:
+            return
+        trial = self._state.trial
+        for mesh, finer, cuts in self._splittings:
+            trial = carried_over(trial, mesh, finer, *cuts)
+        if trial.shape.motions.any():
+            self._state = self._equilibrium.settled(trial)
+        else:
+            self._state = self._equilibrium.at_rest(self._at_rest(self._mesh))
+        self._splittings = []
+
+    def _at_rest(self, mesh: Mesh) -> Trial:
+        """A slack network is taken to be a little taut, so that it has a direction to start in."""
+        elements = mesh.elements
+        guide = np.zeros((len(elements), 6))
+        if self._freedom.is_slack and self._settings.is_large:
+            guide[:, 0] = _TAUT * elements.stiffness[:, 0] * elements.lengths * (elements.kinds == BAR)
+        return Trial.of(mesh, 0.0, Shape.at_rest(elements.node_count), guide)
 
     def _break(self, record: Record, edges: Array) -> None:
         """Take the edges away, and find the next stable state under the same factor."""
@@ -273,11 +294,12 @@ class Stepping:
         mesh = replace(self._mesh, is_there=self._breaks.without(edges))
         trial = Trial.of(mesh, last.factor, last.shape, last.stresses * mesh.is_active[:, None])
         try:
-            state = self._fine_enough(self._use(mesh).settled(trial), True, with_last=False)
+            state = self._fine_enough(self._use(mesh).settled(trial), True)
         except UnsettledError:
             raise self._stopped(None) from None
         work = (state.trial.energy - state.trial.potential) - (trial.energy - trial.potential)
         record.broken += edges.tolist()
+        self._energy = max(state.trial.energy, _AFTER_A_BREAK * record.peak.stored_energy)
         self._accept(record, state, work, last.energy + work - state.trial.energy, False)
 
     def _accept(self, record: Record, state: State, work: float, released: float, is_jump: bool) -> None:
@@ -294,7 +316,7 @@ class Stepping:
             breaks=len(record.broken),
             jump=int(is_jump),
         )
-        self._state = state
+        self._state, self._splittings = state, []
         self._iterations += state.iterations
         arrays = {
             "edges": mesh.elements.edges,
