@@ -145,7 +145,7 @@ def _opensees(
 
 
 def sparse(cells: int = 720, slenderness: float = 0.01) -> None:
-    """A solid Voronoi network is pulled to 40%. The unit is CHOLMOD's ordering and factorization of its last tangent."""
+    """A solid network is pulled to 40%. The unit is CHOLMOD's ordering and factorization of its last tangent."""
     from sksparse.cholmod import analyze, cholesky
 
     network = fm.voronoi(cells, seed=1)
@@ -171,8 +171,8 @@ def sparse(cells: int = 720, slenderness: float = 0.01) -> None:
     )
     row(f"{len(network.edges):,} members to 40% / 500 factorizations of {len(free):,} unknowns", ours, 500 * whole)
     print(
-        f"\nThat is {ours / whole:.0f} factorizations, or {ours / numeric:.0f} without their ordering. It made {count} "
-        f"of its own, in {len(path.curve['force']) - 1} steps."
+        f"\nThat is {ours / whole:.0f} factorizations, or {ours / numeric:.0f} without their ordering. "
+        f"It made {count} of its own, in {len(path.curve['force']) - 1} steps."
     )
 
 

@@ -218,10 +218,10 @@ def in_opensees(problem, factors, strain, pieces):
 @pytest.mark.parametrize(
     ("network", "slenderness"),
     [
-        (lambda: sparse_network("flat", 1, 0.15), 0.01),
-        (lambda: sparse_network("flat", 2, 0.15), 0.03),
+        (lambda: sparse_network("flat", 3, 0.1), 0.01),
+        (lambda: sparse_network("flat", 2, 0.1), 0.03),
         (lambda: sparse_network("sticks", 3, 0.15), 0.03),
-        (lambda: fm.lattice("hexagonal", 0.15), 0.005),
+        (lambda: fm.lattice("honeycomb", 0.2), 0.01),
     ],
 )
 def test_a_sparse_network_meets_opensees_on_finely_split_members(network, slenderness):
@@ -230,9 +230,8 @@ def test_a_sparse_network_meets_opensees_on_finely_split_members(network, slende
     problem = fm.Problem(network, beam, ENDS)
     curve = fm.follow(problem, pulled(0.4), past_buckling=True).curve
     tenths = np.arange(1, 11) / 10
-    found = np.interp(tenths, curve["load_factor"], curve["force"])
-    expected = in_opensees(problem, tenths, 0.4, 24)
-    print(found / expected - 1)
+    found = np.interp(tenths, curve["load_factor"], curve["force_along"])
+    expected = in_opensees(problem, tenths, 0.4, 16)
     assert found == pytest.approx(expected, rel=0.01)
 
 
