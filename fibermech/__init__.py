@@ -12,6 +12,7 @@ from .physics.catalog import MODELS as _MODELS
 if TYPE_CHECKING:
     from .analysis.convergence import relative_errors
     from .analysis.homogenization import homogenize
+    from .analysis.material.making import upscale_material
     from .analysis.path.calls import NonlinearSolver, follow, fracture
     from .analysis.path.outcome import Fracture, LoadPath
     from .analysis.stability.shapes import Buckling, Modes, buckle
@@ -29,6 +30,8 @@ if TYPE_CHECKING:
     from .network.graph import Network
     from .network.reading import read_network
     from .network.regions import Box, Face, NodeSet, Sphere
+    from .part.material import UpscaledMaterial, load_material
+    from .part.part import Part
     from .physics.beam import Beam
     from .physics.bonds import Bonds
     from .physics.conduction import Conduction
@@ -68,6 +71,9 @@ _HOMES = {
     "lod.upscaling": ["coarse_elements", "upscale"],
     "analysis.convergence": ["relative_errors"],
     "analysis.homogenization": ["homogenize"],
+    "analysis.material.making": ["upscale_material"],
+    "part.material": ["UpscaledMaterial", "load_material"],
+    "part.part": ["Part"],
     "analysis.path.calls": ["NonlinearSolver", "follow", "fracture"],
     "analysis.path.outcome": ["Fracture", "LoadPath"],
     "analysis.stability.shapes": ["Buckling", "Modes", "buckle"],

@@ -20,18 +20,25 @@ from .arrays import Array
 from .files import read_bytes, replacing
 
 VERSION = 2
+"""That of a model, and of a record."""
+_NEWEST = 3
 _MAGIC = b"FIBRMECH"
 _HEAD = struct.Struct("<8sQ")
 _TAIL = struct.Struct("<QQ8s")
 
 
 def write_archive(
-    path: Path, arrays: Iterable[tuple[str, Array]], header: Any = None, *, durable: bool = False
+    path: Path,
+    arrays: Iterable[tuple[str, Array]],
+    header: Any = None,
+    *,
+    durable: bool = False,
+    version: int = VERSION,
 ) -> None:
     """Write arrays as they come, so that only one need be in memory."""
     index = {}
     with replacing(path, durable=durable) as temporary, temporary.open("wb") as file:
-        file.write(_HEAD.pack(_MAGIC, VERSION))
+        file.write(_HEAD.pack(_MAGIC, version))
         for name, array in arrays:
             stored = np.asarray(array, dtype=array.dtype.newbyteorder("<"), order="C")
             data, padding = stored.reshape(-1).view(np.uint8).data, bytes(-stored.nbytes % 16)
@@ -59,10 +66,10 @@ class Archive(Mapping[str, Array]):
         if len(head) < _HEAD.size + _TAIL.size:
             raise self._damaged("it is cut short")
         self.version = version = _HEAD.unpack_from(head)[1]
-        if version > VERSION:
+        if version > _NEWEST:
             raise InputError(
                 f"{path}: has format version {version}, which is newer than this fibermech reads "
-                f"({VERSION}). Upgrade fibermech, or build the model again."
+                f"({_NEWEST}). Upgrade fibermech, or build the model again."
             )
         with path.open("rb") as file:
             self._map = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)

@@ -5,16 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fibermech._core.arrays import Array, dot
+from fibermech._core.arrays import Array
 from fibermech.network.regions import FACES, Face
+from fibermech.physics.material import active_numbers
 from fibermech.physics.structure import Structure
 from fibermech.problem.assembly import assembled, coupled_groups
 from fibermech.problem.cases import Field, LoadCase
 from fibermech.problem.subsystem import Subsystem
 from fibermech.problem.supports import anchors, holders_of
 from fibermech.solvers.base import Solver, unit_responses
-from fibermech.solvers.floating import responses
+from fibermech.solvers.floating import Floating
 
+from .cell import Cell
 from .moduli import Motion, voigt_pairs
 
 TOLERANCE = 0.01
@@ -55,36 +57,12 @@ def affine(solver: Solver, motions: Sequence[Motion]) -> Energies:
     )
 
 
-def periodic(cell: Structure, centre: Array, motions: Sequence[Motion], method: str) -> Energies:
+def periodic(structure: Structure, centre: Array, motions: Sequence[Motion], method: str) -> Energies:
     """Each motion, plus the periodic field that gives it the least energy."""
-    points, width = cell.network.points - centre, len(cell.material.components)
-
-    def strains_of(motion: Motion) -> Array:
-        parts = []
-        for kind in cell.rows.values():
-            places = [points[kind.nodes[:, 0]] + arm for arm in (0, *kind.arms)]
-            parts.append(
-                np.sqrt(kind.stiffness)
-                * sum(dot(c, motion(at)[:, :width]) for c, at in zip(kind.coefficients, places, strict=True))
-            )
-        return np.concatenate(parts)
-
-    holders, uniform = np.full((len(points), width), -1, np.int32), np.column_stack(list(map(strains_of, motions)))
-    groups = coupled_groups(cell, holders)
-    holders[np.bincount(cell.network.edges.ravel()).argmax(), :3] = 0
-    systems, strains = [], []
-    for system, is_kept in (assembled(cell, group, holders) for group in groups):
-        block = np.pad(uniform[is_kept], ((0, system.idle_rows), (0, 0)))
-        sizes, loads = np.linalg.norm(block, axis=0), -(system.rows.T @ block)
-        # Where the uniform motion is in balance already, the loads are rounding.
-        is_needed = (
-            np.sqrt(np.square(loads).T @ (1 / np.where(system.diagonal > 0, system.diagonal, np.inf))) > 1e-13 * sizes
-        )
-        if is_needed.any():
-            block[:, is_needed] += system.rows @ responses(system, loads[:, is_needed], method, sizes[is_needed])
-        systems.append(system)
-        strains.append(block)
-    return Energies.of(systems, strains)
+    cell = Cell(structure, centre, method)
+    strains = cell.relaxed(cell.uniform(motions)).strains
+    free = -cell.swollen(np.ones((len(cell.points), 1)))[:, 0] if structure.material.swells else np.zeros(len(strains))
+    return Energies(strains.T @ strains, strains.T @ free)
 
 
 def under_traction(body: Structure, axes: list[int], depth: float, method: str) -> Array:
@@ -106,7 +84,7 @@ def under_traction(body: Structure, axes: list[int], depth: float, method: str) 
             loads[:, axes[a] * (width > 1), column] += gradients[b]
 
     holders = (
-        holders_of(body, anchors(network, body.material))
+        holders_of(body, anchors(network, active_numbers(body.material)))
         if width > 1
         else np.zeros((len(network.points), 1), np.int32) - 1
     )
@@ -114,5 +92,5 @@ def under_traction(body: Structure, axes: list[int], depth: float, method: str) 
     compliance = np.zeros((len(pairs), len(pairs)))
     for group in coupled_groups(body, holders):
         if (block := loads[:, group].reshape(-1, len(pairs))).any():
-            compliance += block.T @ responses(assembled(body, group, holders)[0], block, method)
+            compliance += block.T @ Floating(assembled(body, group, holders)[0], method).solve(block).fields
     return np.linalg.pinv((compliance + compliance.T) / 2, 1e-16, hermitian=True)

@@ -10,7 +10,7 @@ from fibermech._core.arrays import Array, ratio
 from fibermech._core.progress import log
 from fibermech.lod.space.settings import Options
 from fibermech.problem.cases import LoadCase
-from fibermech.problem.problem import Problem, refuse_cell
+from fibermech.problem.problem import Problem, require_specimen
 from fibermech.problem.results import Result
 from fibermech.solvers.direct import DirectSolver
 
@@ -51,7 +51,7 @@ def convergence_study(
     problem: Problem, cases: Sequence[LoadCase], grids: Sequence[Any], layers: Sequence[int], options: Options
 ) -> dict[str, Any]:
     """Solve on each of the `grids` with each number of `layers`, where 0 means plain coarse elements."""
-    refuse_cell(problem, "an upscaled model")
+    require_specimen(problem)
     direct = DirectSolver(problem)
     references = direct.solve_many(cases)
     runs: list[list[dict[str, Any]]] = [[] for _ in cases]

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -14,7 +14,6 @@ from fibermech.lod.space.settings import Options
 from fibermech.network.graph import Network
 from fibermech.network.periodic import as_specimen, checked_period, looks_periodic
 from fibermech.network.regions import Grip, loose_grip
-from fibermech.physics.mass import has_paper_units
 from fibermech.physics.material import Elastic, Material, with_named_arrays, with_stated_joints
 from fibermech.physics.structure import Structure
 from fibermech.problem.problem import Problem
@@ -80,32 +79,44 @@ def effective_properties(
     if boundary == "affine":
         specimen = as_specimen(network, sides, material.bonds.array if material.bonds else None)
         return _of_specimen(specimen, material, depth, keep, method, with_lower=False)
-    return _of_cell(network, sides, material, method)
+    cell = cell_problem(network, sides, material, method)
+    return cell_properties(cell, borders.periodic(cell.problem.structure, cell.centre, cell.motions, cell.method))
 
 
-def _of_cell(network: Network, sides: Array, material: Material, method: Method) -> dict[str, Any]:
+class CellProblem(NamedTuple):
+    problem: Problem
+    motions: list[Motion]
+    centre: Array
+    method: str
+
+
+def cell_problem(network: Network, sides: Array, material: Material, method: Method) -> CellProblem:
     axes = np.flatnonzero(sides).tolist()
     if len(axes) < 2:
         raise InputError("homogenize needs a period along two axes for a sheet, or three for a solid. Give them all.")
     motions, material = _motions(network, material, axes)
     problem = Problem(network, material, {}, period=sides.tolist())
     assert problem.ties
-    structure, cell = problem.structure, problem.ties.cell
-    period, volume = problem.ties.period, problem.ties.volume
-    name = method.of_whole(structure, len(motions))
+    name = method.of_whole(problem.structure, len(motions))
     log.info("the periodic cell is solved by the %s solver", name)
-    size = np.where(period > 0, period, cell.size)
-    found = described(problem, name) | {"period": period[axes].tolist()}
+    return CellProblem(problem, motions, problem.ties.cell.bounds.mean(axis=0), name)
+
+
+def cell_properties(stated: CellProblem, energies: borders.Energies) -> dict[str, Any]:
+    problem, ties = stated.problem, stated.problem.ties
+    assert ties
+    axes, size = ties.axes.tolist(), np.where(ties.period > 0, ties.period, ties.cell.size)
+    found = described(problem, stated.method) | {"period": ties.period[axes].tolist()}
     found |= _head(axes, size, "periodic", 0.0, _PERIODIC)
-    found |= _properties(structure, borders.periodic(structure, cell.bounds.mean(axis=0), motions, name), volume, axes)
-    return found | _by_mass(cell, material, volume, found)
+    found |= _properties(problem.structure, energies, ties.volume, axes)
+    return found | _by_mass(ties.cell, problem.material, ties.volume, found)
 
 
 def _of_specimen(
     network: Network, material: Material, depth: float, keep: str, method: Method, with_lower: bool
 ) -> dict[str, Any]:
     network = network.largest_piece() if keep == "largest" else network
-    axes = _axes(network)
+    axes = wide_axes(network)
     if not 2 * depth < network.size[axes].min():
         raise InputError(f"a border depth of {depth:g} leaves no inside. Make it smaller.")
     border = Grip([f"{'xyz'[axis]}{side}" for axis in axes for side in ("min", "max")], depth, option="--depth")
@@ -182,7 +193,7 @@ def _lower(body: Structure, axes: list[int], depth: float, volume: float, method
     }
 
 
-def _axes(network: Network) -> list[int]:
+def wide_axes(network: Network) -> list[int]:
     frame = network.frame
     wide = frame.axes[frame.wide_axes]
     if len(wide) < 2 or not np.isin(wide, (0, 1)).all():
@@ -211,7 +222,7 @@ def _by_mass(network: Network, material: Material, volume: float, found: Mapping
     if mass is None:
         return {}
     values: dict[str, Any] = {"grammage" if found["kind"] == "sheet" else "density": mass}
-    if has_paper_units(Structure(network, material)):
+    if Structure(network, material).has_paper_units:
         values["density_unit"] = "kg/m³"
     if "youngs_moduli" in found:
         values["tensile_stiffness_index"] = {name: value / mass for name, value in found["youngs_moduli"].items()}

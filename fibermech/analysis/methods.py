@@ -12,7 +12,7 @@ from fibermech.lod.space.settings import Options, build_cost
 from fibermech.lod.upscaling import build_model, coarse_elements, settings_for
 from fibermech.physics.structure import Structure
 from fibermech.problem.cases import Loading
-from fibermech.problem.problem import Problem
+from fibermech.problem.problem import Problem, is_network
 from fibermech.solvers.base import Solver
 from fibermech.solvers.cost import Body, Cost, bodies_of, direct_cost, iterative_cost
 from fibermech.solvers.direct import DirectSolver
@@ -50,6 +50,12 @@ class Method:
         """The method's name. Says which it is if it is chosen, and what it will take if that is long."""
         if self.name not in (*_SOLVERS, "auto"):
             raise unknown("method", self.name, [*_SOLVERS, "auto"])
+        if not is_network(problem):
+            if self.name == "fem":
+                raise InputError(
+                    "plain coarse elements are for a network. A part takes the direct or iterative method."
+                )
+            return "iterative" if self.name == "iterative" else "direct"
         if problem.ties:
             name = self.of_whole(problem.structure, self.cases)
             log.info("the periodic cell is solved by the %s solver", name)

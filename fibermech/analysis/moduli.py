@@ -8,6 +8,7 @@ import numpy as np
 
 from fibermech._core.arrays import Array
 from fibermech.errors import warn
+from fibermech.part.law import voigt_pairs
 
 Motion: TypeAlias = Callable[[Array], Array]
 """From points, relative to the centre, to every component at them."""
@@ -36,10 +37,6 @@ def curvature(i: int, j: int, normal: int) -> Motion:
         return np.hstack([moved, np.cross(slope, np.eye(3)[normal])])
 
     return motion
-
-
-def voigt_pairs(dimension: int) -> list[tuple[int, int]]:
-    return [(0, 0), (1, 1), (0, 1)] if dimension == 2 else [(0, 0), (1, 1), (2, 2), (1, 2), (0, 2), (0, 1)]
 
 
 def polar_curves(found: Mapping[str, Any]) -> dict[str, Array]:

@@ -25,7 +25,7 @@ from fibermech.lod.space.settings import (
     more_accurate,
     with_compression,
 )
-from fibermech.problem.problem import Problem, refuse_cell
+from fibermech.problem.problem import Problem, require_specimen
 from fibermech.solvers.cost import Cost, bodies_of
 from fibermech.solvers.mechanisms import refuse_mechanisms
 from fibermech.solvers.whole import is_heavy
@@ -111,7 +111,7 @@ def coarse_elements(problem: Problem, *, cells: int | Sequence[int] | None = Non
 
 
 def settings_for(problem: Problem, options: Options) -> Settings:
-    refuse_cell(problem, "an upscaled model")
+    require_specimen(problem)
     if not problem.groups:
         raise InputError("no component of this model has any stiffness. Set planar = false.")
     is_mechanical = len(problem.material.components) > 1

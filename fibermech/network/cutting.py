@@ -64,6 +64,39 @@ def cut(
     return with_joints_named(network, bonds, hinges, lambda named: _cut(named, outline, shapes))
 
 
+def trimmed(
+    network: Network,
+    box: Sequence[float] | None,
+    holes: Sequence[Sequence[float]],
+    notches: Sequence[Sequence[float]],
+    bonds: str,
+    hinges: str,
+) -> Network:
+    """As `cut`, for a network that some of the holes and notches may miss."""
+
+    def work(named: Network) -> Network:
+        for shape in [*map(_hole, holes), *map(_notch, notches)]:
+            if shape.distances(named.points).min() < named.lengths.max():
+                named = _trimmed(named, shape, keep_inside=False)
+        return named if box is None else _cut(named, _box(box, 0.0), [])
+
+    return with_joints_named(network, bonds, hinges, work)
+
+
+def hole_of(values: Sequence[float]) -> tuple[Array, float]:
+    """Its centre and its radius."""
+    hole = _hole(values)
+    return hole.centre, hole.radius
+
+
+def notch_corners(values: Sequence[float]) -> Array:
+    """The four of them in the xy plane, in turn."""
+    notch = _notch(values)
+    along = np.array([math.cos(notch.angle), math.sin(notch.angle)])
+    corners = notch.half * [[-1, -1], [1, -1], [1, 1], [-1, 1]]
+    return notch.centre[:2] + corners @ np.array([along, along[::-1] * [-1, 1]])
+
+
 def _cut(network: Network, outline: "_Box | None", shapes: list[tuple[str, "_Shape"]]) -> Network:
     for label, shape in shapes:
         whole = network

@@ -125,6 +125,12 @@ def _lower(network: Network, wrapped: Array) -> Array:
     return network.bounds[0] - np.where(wrapped > 0, (wrapped - network.size) / 2, 0)
 
 
+def lowest_corner(network: Network, period: Array) -> Array:
+    """Of the cell of a network in either form."""
+    has_faces, period = _forms(network, period)
+    return _lower(network, period * ~has_faces)
+
+
 def as_specimen(network: Network, period: Array, bonds: str | None = BOND) -> Network:
     """A network in either form, with no edge across its cell."""
     has_faces, period = _forms(network, period)

@@ -33,8 +33,8 @@ class Region(ABC):
 
     def nodes(self, network: Network) -> Array:
         """The indices of the nodes inside. A region with none is refused."""
-        distances = self._distances(network)
-        inside = np.flatnonzero(distances <= _SLACK * network.diagonal)
+        distances = distances_to(self, network)
+        inside = np.flatnonzero(distances <= 0)
         if not len(inside):
             raise InputError(f"holds no node. {self._remedy(float(distances.min()))}")
         return inside
@@ -45,6 +45,11 @@ class Region(ABC):
 
     def _remedy(self, nearest: float) -> str:
         return f"The nearest is {nearest:.3g} outside it; move it or make it larger."
+
+
+def distances_to(region: Region, network: Network) -> Array:
+    """How far each node is outside a region. It is zero or less for those that the region holds."""
+    return region._distances(network) - _SLACK * network.diagonal  # noqa: SLF001
 
 
 @dataclass(frozen=True)

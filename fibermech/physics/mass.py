@@ -73,11 +73,6 @@ def _of_beams(members: Members, section: SectionValues) -> _Terms:
             yield from zip((rotary, rotary / 3), _straight(turned[1]), strict=True)
 
 
-def has_paper_units(structure: Structure) -> bool:
-    """A generated paper has its density in kg/m³, which does not go with its mm, N and MPa."""
-    return structure.material.density == "density" and {"ply", "bond"} <= structure.network.edge_data.keys()
-
-
 def warn_of_paper_units(structure: Structure, purpose: str) -> None:
-    if has_paper_units(structure):
+    if structure.has_paper_units:
         warn(f'this paper has its density in kg/m³ and its lengths in mm. {purpose}, set density = "density * 1e-12".')

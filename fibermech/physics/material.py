@@ -206,6 +206,10 @@ class Elastic(Material):
         return local_axes(network, next((value for value in given if value is not None), None))
 
 
+def active_numbers(material: Material) -> Array:
+    return np.flatnonzero(np.isin(material.components, material.active))
+
+
 def with_stated_joints(network: Network, material: Material) -> Material:
     """The material with its bonds and hinges made plain, where it leaves them to the network."""
     unstated = [name for name in (HINGES, "torque_free") if getattr(material, name, 0) is None]

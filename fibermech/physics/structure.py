@@ -132,6 +132,11 @@ class Structure:
         )
 
     @property
+    def has_paper_units(self) -> bool:
+        """A generated paper has its density in kg/m³, which does not go with its mm, N and MPa."""
+        return self.material.density == "density" and {"ply", "bond"} <= self.network.edge_data.keys()
+
+    @property
     def has_strength(self) -> bool:
         bonds = self.material.bonds
         stated = [self.material.strength, *((bonds.normal_strength, bonds.shear_strength) if bonds else ())]

@@ -13,7 +13,7 @@ from fibermech.physics.mass import warn_of_paper_units
 from fibermech.physics.material import LOAD_OF, ROTATIONS, TRANSLATIONS
 
 from .cases import Affine, Field, LoadCase, Loading, added, number, parsed, sample
-from .problem import Problem
+from .problem import Problem, is_network
 
 _BODY = TRANSLATIONS + ROTATIONS
 _LONGEST_HISTORY = 10_000
@@ -40,7 +40,7 @@ class CaseChecker:
         self._problem = problem
         self._motions = problem.material.components
         self._loads = [LOAD_OF[name] for name in self._motions]
-        self._stiff = {int(component) for group in problem.groups for component in group}
+        self._stiff = problem._stiff_components()  # noqa: SLF001
         self._stiff |= {self._motions.index(name) for name in problem.material.active if nonlinear and name[0] == "u"}
         frame = problem.network.frame
         self._lateral = set(np.flatnonzero(np.abs(frame.normal) > 1e-3).tolist()) if frame.is_sheet else set()
@@ -214,7 +214,7 @@ class CaseChecker:
         if len(self._motions) == 1:
             raise InputError("a pressure has no meaning for conduction. Use line_load = { heat = ... }.")
         area, frame = self._problem.areas.sum(), self._problem.network.frame
-        if (share := area / frame.extent[frame.wide_axes].prod()) < 1 - 1e-9:
+        if (share := area / frame.extent[frame.wide_axes].prod()) < 1 - 1e-9 and is_network(self._problem):
             warn(
                 f"the pressure acts on an area of {area:.4g}, {share:.1%} of the bounding rectangle. The rest is taken "
                 "for holes and cut-outs. If that is wrong, use a line_load."
@@ -225,6 +225,8 @@ class CaseChecker:
         material = self._problem.material
         if name not in material.active:
             return InputError(f"acts along {name}, which planar = true leaves out. Set planar = false.")
+        if not is_network(self._problem):
+            return InputError(f"acts along {name}, in which this part's material has no stiffness.")
         return MechanismError(
             f"acts along {name}, where this {material.model} network is a mechanism: no member has "
             f"stiffness out of its plane or line. {'Release fewer ends.' if material.model == 'beam' else _USE_BEAMS}"

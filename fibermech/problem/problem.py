@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from itertools import combinations
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from fibermech.errors import InputError, unknown, warn
 from fibermech.network.graph import BOND, BOND_DIRECTION, Network, bond_mask
 from fibermech.network.periodic import spanning
 from fibermech.network.regions import Region
-from fibermech.physics.material import Material, with_named_arrays, with_stated_joints
+from fibermech.physics.material import Material, active_numbers, with_named_arrays, with_stated_joints
 from fibermech.physics.properties import by_edge
 from fibermech.physics.rows import StrainRows
 from fibermech.physics.structure import Structure
@@ -69,6 +69,8 @@ class Problem:
     ties: Ties | None = None
     """Those of a periodic cell."""
     _saved = _NOTHING_SAVED
+    _result_type: Any = None
+    """In place of `Result`, for a kind of problem that has its own."""
 
     def __init__(
         self,
@@ -117,7 +119,7 @@ class Problem:
         """Keep the pieces that are held, and find the supports' and the regions' nodes on them."""
         keep = "largest" if self.is_free else keep
         gripped = whole.largest_piece() if keep == "largest" else whole
-        anchored = anchors(gripped, self.material) if self.is_free else {}
+        anchored = anchors(gripped, active_numbers(self.material)) if self.is_free else {}
         held = {name: nodes_of(f'support "{name}"', region, gripped) for name, region in supports.items()}
         held |= {name: anchor.nodes for name, anchor in anchored.items()}
         kept = np.isin(gripped.pieces, gripped.pieces[np.concatenate(list(held.values()))])
@@ -177,7 +179,7 @@ class Problem:
     def watched(self) -> list[int]:
         if self._saved.watched is not None:
             return self._saved.watched
-        return watched_nodes(self.structure, self.supports)
+        return watched_nodes(self.network, self.material, self.supports)
 
     @property
     def sampled(self) -> list[int]:
@@ -217,6 +219,12 @@ class Problem:
                 found += [(first, second, c, nodes) for c in a.components if c in b.components]
         return found
 
+    def _stiff_components(self) -> set[int]:
+        return {int(component) for group in self.groups for component in group}
+
+    def _described(self) -> dict[str, Any]:
+        return {"edges": len(self.network.edges)}
+
     def _nearest(self, name: str, point: Sequence[float]) -> int:
         position = np.asarray(point, float)
         if position.shape not in ((2,), (3,)) or not np.isfinite(position).all():
@@ -255,6 +263,19 @@ def elastic_strains(problem: Problem, loading: Loading, values: Array) -> dict[s
     strains = problem.ties.strains(structure, values) if problem.ties else structure.strains(values)
     free = problem.loads.free_strains(loading)
     return {name: strain - free[name] if name in free else strain for name, strain in strains.items()}
+
+
+def is_network(problem: Problem) -> bool:
+    """Whether it is all of fibers, and no part of a continuum."""
+    return problem._result_type is None  # noqa: SLF001
+
+
+def require_specimen(problem: Problem) -> None:
+    refuse_cell(problem, "an upscaled model")
+    if not is_network(problem):
+        raise InputError(
+            "a part needs no model, since its material is upscaled already. `solve` and `serve` take its study."
+        )
 
 
 def refuse_cell(problem: Problem, work: str) -> None:

@@ -108,7 +108,7 @@ class Result:
     @property
     def point_arrays(self) -> dict[str, Array]:
         """The fields at the nodes, by their names in a result file."""
-        return _named(self.values)
+        return named_values(self.values)
 
     @cached_property
     def members(self) -> dict[str, Array]:
@@ -181,6 +181,10 @@ class Result:
         """Save the undeformed network with this case's fields: `.vtu`, `.vtp`, `.vtk` or `.xdmf`."""
         result_network(self).write(path)
 
+    def _files(self) -> dict[str, Any]:
+        """What is written of it, by what each file's stem adds to the case's name."""
+        return {"": result_network(self)}
+
     def _check_members(self) -> None:
         if not self._is_checked and not self._is_conduction:
             self._is_checked = True
@@ -210,6 +214,16 @@ class Result:
         return self.point_arrays[name]
 
 
+def result_on(
+    problem: Problem, loading: Loading, answers: Answers, row: int, refine: Callable[[Loading], Result] | None = None
+) -> Result:
+    return (problem._result_type or Result)(problem, loading, answers, row, refine)  # noqa: SLF001
+
+
+def result_files(result: Result) -> dict[str, Any]:
+    return result._files()  # noqa: SLF001
+
+
 def warn_of_limits(results: Sequence[Result], with_fields: bool) -> None:
     """Warn of what lies beyond linear theory. What needs a field is checked now, or else when that is first used."""
     if results:
@@ -226,7 +240,7 @@ def warn_of_limits(results: Sequence[Result], with_fields: bool) -> None:
             result._check_members()  # noqa: SLF001
 
 
-def _named(values: Array) -> dict[str, Array]:
+def named_values(values: Array) -> dict[str, Array]:
     if values.shape[1] == 1:
         return {"temperature": values[:, 0]}
     return {"displacement": values[:, :3]} | ({"rotation": values[:, 3:]} if values.shape[1] > 3 else {})
@@ -247,7 +261,7 @@ def field_network(
     """The undeformed network with a field and its members' arrays, and those of its own that have other names."""
     network = with_supports(problem.network, {} if problem.is_free else problem.supports)
     labels = {"source_id": network.source_ids, "support": network.point_data["support"]}
-    on_points, on_edges = _named(values) | labels, dict(members)
+    on_points, on_edges = named_values(values) | labels, dict(members)
     taken = {name.casefold() for name in (*on_points, *on_edges)}
     for arrays, given in ((on_points, network.point_data), (on_edges, network.edge_data)):
         arrays |= {

@@ -46,18 +46,25 @@ def _rigidly_fixed(material: Material, region: Region) -> list[str]:
     return [region.fix] if isinstance(region.fix, str) else list(region.fix)
 
 
+def spring_totals(material: Material, name: str, region: Region) -> dict[str, float]:
+    """An elastic support's stiffness by component. It is infinite in those that it fixes."""
+    springs = dict(region.stiffness or {})
+    for component, total in springs.items():
+        if isinstance(total, bool) or not isinstance(total, Real) or not 0 < float(total) < np.inf:
+            raise InputError(f'support "{name}": its stiffness in {component} is {total!r}. Give a positive number.')
+    rigid = [component for component in _rigidly_fixed(material, region) if component in material.active]
+    if both := set(rigid) & set(springs):
+        raise InputError(f'support "{name}" both fixes {both.pop()} and has a stiffness in it. Choose one.')
+    return {c: total for c, total in springs.items() if c in material.active} | dict.fromkeys(rigid, np.inf)
+
+
 def on_springs(
     network: Network, material: Material, name: str, region: Region, support: Support
 ) -> tuple[Network, Support]:
     """The network with a base under each node of an elastic support; and the support, which holds those bases."""
-    springs, count = dict(region.stiffness or {}), len(support.nodes)
-    for component, total in springs.items():
-        if isinstance(total, bool) or not isinstance(total, Real) or not 0 < float(total) < np.inf:
-            raise InputError(f'support "{name}": its stiffness in {component} is {total!r}. Give a positive number.')
-    stiffness = {component: total / count for component, total in springs.items() if component in material.active}
-    if rigid := [component for component in _rigidly_fixed(material, region) if component in material.active]:
-        if both := set(rigid) & set(springs):
-            raise InputError(f'support "{name}" both fixes {both.pop()} and has a stiffness in it. Choose one.')
+    totals, count = spring_totals(material, name, region), len(support.nodes)
+    stiffness = {component: total / count for component, total in totals.items()}
+    if rigid := [component for component, total in totals.items() if total == np.inf]:
         rows = Structure(network, material).rows
         moving = float(np.median(next(iter(rows.values())).stiffness))
         turning = float(np.median(rows["bend_z"].stiffness)) if "bend_z" in rows else 0.0
@@ -69,11 +76,10 @@ def on_springs(
     return with_ground(network, network.points[support.nodes], links, stiffness), bases
 
 
-def anchors(network: Network, material: Material) -> dict[str, Support]:
-    """Just enough fixed unknowns, far apart, to stop the rigid motions. A load in balance leaves them idle."""
+def anchors(network: Network, active: Array) -> dict[str, Support]:
+    """Just enough of these components fixed, far apart, to stop the rigid motions. A balanced load leaves them idle."""
     from scipy.linalg import qr
 
-    active = np.flatnonzero(np.isin(material.components, material.active))
     nodes = np.flatnonzero(np.bincount(network.edges.ravel()) >= min(3, np.median(np.bincount(network.edges.ravel()))))
     nodes = nodes[:: 1 + len(nodes) // 2000]
     arms = (network.points[nodes] - network.points.mean(axis=0)) / network.diagonal * ~network.flat_axes

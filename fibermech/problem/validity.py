@@ -8,8 +8,9 @@ import numpy as np
 from fibermech._core.arrays import Array, point_text
 from fibermech._core.sparse import components
 from fibermech.errors import warn
-from fibermech.network.graph import middles
+from fibermech.network.graph import Network, middles
 from fibermech.network.grid import Grid
+from fibermech.physics.material import Material
 from fibermech.physics.structure import Structure
 
 from .supports import Support
@@ -20,13 +21,12 @@ _THINNEST, _THICKEST = 1e-4, 50.0  # a radius, in edge lengths
 _NONLINEAR = "Use --nonlinear, or check the units."
 
 
-def watched_nodes(structure: Structure, supports: Mapping[str, Support]) -> list[int]:
+def watched_nodes(network: Network, material: Material, supports: Mapping[str, Support]) -> list[int]:
     """A few well-joined nodes all over the network, and then the two ends of each support.
 
     Their motions come with every answer, so that a summary can be judged with no fine field.
     """
-    network = structure.network
-    if len(structure.material.components) == 1:
+    if len(material.components) == 1:
         return []
     wide = network.frame.wide_axes
     shape = tuple(_WATCHED_CELLS[len(wide)] if axis in wide else 1 for axis in range(network.frame.dimension))
@@ -53,8 +53,9 @@ def warn_of_scale(structure: Structure) -> None:
 
 
 class Validity:
-    def __init__(self, structure: Structure, supports: Mapping[str, Support]) -> None:
-        self._structure, self._supports = structure, supports
+    def __init__(self, structure: Structure, supports: Mapping[str, Support], thickness: float | None = None) -> None:
+        """A `thickness` is given where the network and its sections do not show it."""
+        self._structure, self._supports, self._thickness = structure, supports, thickness
 
     def warn_of_deflections(self, names: Sequence[str], motions: Array, is_free: bool) -> None:
         """From the translations of the watched nodes, by case."""
@@ -95,9 +96,11 @@ class Validity:
     @cached_property
     def _span(self) -> tuple[Array, float] | None:
         """For a sheet or a line that is held at two opposite borders: the directions across it, and its thickness."""
-        network, section = self._structure.network, self._structure.section
-        frame = network.frame
-        if not section or len(frame.wide_axes) == 3:
+        network, frame, thickness = self._structure.network, self._structure.network.frame, self._thickness
+        if thickness is None and (section := self._structure.section):
+            depth = frame.extent.min() if len(frame.wide_axes) < frame.dimension else 0.0
+            thickness = depth + 2 * float(np.median(section.half_height))
+        if not thickness or len(frame.wide_axes) == 3:
             return None
         for axis in frame.wide_axes:
             along = int(np.abs(frame.axes[axis]).argmax())
@@ -108,8 +111,7 @@ class Validity:
             # One clamped border is as long, but it has no gap, and it lets the sheet draw in.
             if np.diff(np.sort(held[:, axis])).max() > 0.6 or np.ptp(held[:, frame.wide_axes], axis=0).min() > 0.7:
                 across = np.linalg.svd(frame.axes[frame.wide_axes])[2][len(frame.wide_axes) :]
-                depth = frame.extent.min() if len(frame.wide_axes) < frame.dimension else 0.0
-                return across, depth + 2 * float(np.median(section.half_height))
+                return across, thickness
         return None
 
     @cached_property

@@ -12,8 +12,8 @@ from fibermech.errors import AccuracyError, InputError
 from fibermech.problem.answers import Answers, Components, Errors, FineFields
 from fibermech.problem.cases import LoadCase, Loading, at_end
 from fibermech.problem.checking import CaseChecker
-from fibermech.problem.problem import Problem, refuse_cell
-from fibermech.problem.results import Result, warn_of_limits
+from fibermech.problem.problem import Problem, require_specimen
+from fibermech.problem.results import Result, result_on, warn_of_limits
 from fibermech.problem.subsystem import by_subsystem, dofs_of
 from fibermech.problem.supports import prescribed_values
 
@@ -35,7 +35,7 @@ class Solver(ABC):
 
     def __init__(self, problem: Problem) -> None:
         if not self._takes_cells:
-            refuse_cell(problem, "an upscaled model")
+            require_specimen(problem)
         self.problem = problem
         self._check = CaseChecker(problem)
         self._spins = Spins(problem)
@@ -117,7 +117,7 @@ class Solver(ABC):
         ]
         columns = [(fields, column) for column in range(len(loadings))]
         answers = Answers.of_parts(self._components, parts, columns, None if tolerance is None else steps)
-        return [Result(self.problem, loading, answers, row, refine) for row, loading in enumerate(loadings)]
+        return [result_on(self.problem, loading, answers, row, refine) for row, loading in enumerate(loadings)]
 
     def _why_stalled(self, reached: float) -> str:
         if reached < 1e-10:
@@ -130,7 +130,7 @@ class Solver(ABC):
 
 
 def described(problem: Problem, method: str) -> dict[str, Any]:
-    counts = {"nodes": len(problem.network.points), "edges": len(problem.network.edges), "fine_dofs": problem.fine_dofs}
+    counts = {"nodes": len(problem.network.points), **problem._described(), "fine_dofs": problem.fine_dofs}  # noqa: SLF001
     return {"method": method, "model": problem.material.model, **counts, "coarse_dofs": None}
 
 

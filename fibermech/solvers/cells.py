@@ -11,7 +11,7 @@ from fibermech.problem.problem import Problem, elastic_strains
 from fibermech.problem.results import Result
 from fibermech.problem.ties import centred
 
-from .floating import refined_responses
+from .floating import Floating
 
 
 def solve_cell(problem: Problem, loading: Loading, method: str, tolerance: float | None) -> Result:
@@ -28,7 +28,7 @@ def solve_cell(problem: Problem, loading: Loading, method: str, tolerance: float
         if not strains.any():
             continue
         # The edges that wrap take all of the ties' motion at first, so the answer is a small part of this response.
-        found = refined_responses(system, -(system.rows.T @ strains), method, tolerance or 1e-8)
+        found = Floating(system, method).solve(-(system.rows.T @ strains), tolerance or 1e-8)
         strains += system.rows @ found.fields
         values[:, group] += found.fields.reshape(len(values), -1)
         reactions[:, group] = (system.rows.T @ strains).reshape(len(values), -1)

@@ -7,7 +7,7 @@ import numpy as np
 
 from fibermech._core.arrays import Array, ratio
 from fibermech.errors import warn
-from fibermech.problem.problem import Problem
+from fibermech.problem.problem import Problem, is_network
 
 from .cholmod import Solve, backend
 from .cost import bodies_of, direct_cost
@@ -41,7 +41,7 @@ class DirectSolver(FineSolver):
         # Subsystems are factored only when they are loaded.
         for body in bodies_of(problem):
             direct_cost(body).require("the direct solver", "Use --method iterative.")
-        if not problem.ties:
+        if is_network(problem) and not problem.ties:
             refuse_mechanisms(problem.subsystems, problem.material)
         self._factors: dict[int, Solve] = {}
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from fibermech._core.arrays import Array
 from fibermech.problem.cases import Loading
-from fibermech.problem.problem import Problem
+from fibermech.problem.problem import Problem, is_network
 from fibermech.problem.results import Result
 
 from .base import PEAK_STRESS_TOLERANCE
@@ -36,7 +36,7 @@ class IterativeSolver(FineSolver):
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
         sum(map(iterative_cost, bodies_of(problem)), Cost()).require("the iterative solver", "Use a smaller network.")
-        if not problem.ties:
+        if is_network(problem) and not problem.ties:
             refuse_mechanisms(problem.subsystems, problem.material, may_factor=False)
         self._levels: dict[int, TwoLevel] = {}
 

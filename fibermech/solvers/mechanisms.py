@@ -33,7 +33,7 @@ def refuse_mechanisms(
     """
     for system in systems:
         names = tuple(material.components[c] for c in system.components)
-        held = _rigid_motions_are_held(system, names)
+        held = rigid_motions_are_held(system, names)
         if held and system.hinged is None and material.has_rigid_joints(system.network, names):
             continue
         if (motion := _free_motion(system, may_factor)) is not None:
@@ -57,7 +57,7 @@ def _warn_of_slack_joints(system: Subsystem) -> None:
         )
 
 
-def _rigid_motions_are_held(system: Subsystem, names: tuple[str, ...]) -> bool:
+def rigid_motions_are_held(system: Subsystem, names: tuple[str, ...]) -> bool:
     """Whether, on every piece, the fixed unknowns tell apart all the rigid motions that its nodes do."""
     network, width = system.network, len(names)
     pieces = network.pieces

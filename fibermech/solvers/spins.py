@@ -7,7 +7,7 @@ import numpy as np
 from fibermech._core.arrays import Array
 from fibermech.errors import MechanismError
 from fibermech.problem.cases import Loading
-from fibermech.problem.problem import Problem
+from fibermech.problem.problem import Problem, is_network
 
 from .mechanisms import idle_spin
 
@@ -20,7 +20,7 @@ class Spins:
 
     def refuse_idle_moments(self, loading: Loading) -> None:
         for (place, component), moment in loading.forces.items():
-            if component < 3 or self._idle is None:
+            if component < 3 or not is_network(self._problem) or self._idle is None:
                 continue
             spins = self._idle[self._problem.places[place]]
             work = sum(total * spins[:, c] for (at, c), total in loading.forces.items() if at == place)

@@ -27,15 +27,39 @@ def xml_geometry(lines: Lines, kind: str) -> list[bytes]:
 
 
 def xml_chunks(lines: Lines, kind: str, geometry: list[bytes] | None = None) -> Iterator[bytes]:
-    count = len(lines.edges)
-    listed = _LISTED[kind]
+    return _piece(
+        kind,
+        len(lines.points),
+        len(lines.edges),
+        lines.point_data,
+        lines.edge_data,
+        geometry or xml_geometry(lines, kind),
+    )
+
+
+def grid_chunks(points: Array, cells: Array, cell_type: int, point_data: Mapping[str, Array]) -> Iterator[bytes]:
+    """A grid whose cells are all of one of VTK's types."""
+    ends = np.arange(1, len(cells) + 1) * cells.shape[1]
+    listed = {"connectivity": cells.ravel(), "offsets": ends, "types": np.full(len(cells), cell_type, np.uint8)}
+    geometry = [*_xml_arrays("Points", {"Points": points}), *_xml_arrays("Cells", listed)]
+    return _piece("UnstructuredGrid", len(points), len(cells), point_data, {}, geometry)
+
+
+def _piece(
+    kind: str,
+    points: int,
+    cells: int,
+    on_points: Mapping[str, Array],
+    on_cells: Mapping[str, Array],
+    geometry: list[bytes],
+) -> Iterator[bytes]:
     yield (
         f'<?xml version="1.0"?>\n<VTKFile type="{kind}" version="1.0" byte_order="LittleEndian" header_type="UInt64">\n'
-        f'<{kind}>\n<Piece NumberOfPoints="{len(lines.points)}" NumberOf{listed}="{count}">\n'
+        f'<{kind}>\n<Piece NumberOfPoints="{points}" NumberOf{_LISTED[kind]}="{cells}">\n'
     ).encode()
-    yield from _xml_arrays("PointData", lines.point_data)
-    yield from _xml_arrays("CellData", lines.edge_data)
-    yield from geometry or xml_geometry(lines, kind)
+    yield from _xml_arrays("PointData", on_points)
+    yield from _xml_arrays("CellData", on_cells)
+    yield from geometry
     yield f"</Piece>\n</{kind}>\n</VTKFile>\n".encode()
 
 

@@ -1,7 +1,7 @@
 """The `.fmm` file: see docs/model-file.md. It holds JSON and plain arrays, and no pickle."""
 
 from collections.abc import Iterator
-from dataclasses import asdict, fields, is_dataclass, replace
+from dataclasses import asdict, fields, replace
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -20,9 +20,7 @@ from fibermech.lod.space.hats import Columns
 from fibermech.lod.space.settings import Settings
 from fibermech.network.frame import Frame
 from fibermech.network.graph import Network, bond_mask, in_frame
-from fibermech.physics.bonds import Bonds
-from fibermech.physics.catalog import MODELS, material_class
-from fibermech.physics.sections import SHAPES, Rigidities
+from fibermech.physics.saving import described, restored
 from fibermech.problem.problem import Saved, restored_problem
 from fibermech.problem.subsystem import dofs_of
 from fibermech.problem.supports import Support
@@ -30,7 +28,6 @@ from fibermech.problem.supports import Support
 from .coarse_system import CoarseSystem, Response
 from .data import ModelData
 
-_KINDS = {kind.__name__: kind for kind in (*map(material_class, MODELS), *SHAPES.values(), Rigidities, Bonds)}
 _CHECK_AT_ONCE = 256e6  # bytes; in a larger file, each array is checked when it is first used
 
 
@@ -103,6 +100,10 @@ def _arrays(model: ModelData) -> Iterator[tuple[str, Array]]:
 
 def read_model(path: Path, *, verify: bool = False) -> ModelData:
     archive = Archive(path)
+    if isinstance(archive.header, dict) and archive.header.get("kind") == "material":
+        raise InputError(
+            f"{path}: is a material, which has no shape or supports. Name it under [part] in a study, and give that."
+        )
     if verify or archive.size < _CHECK_AT_ONCE:
         archive.verify()
     if archive.version == 1:
@@ -125,7 +126,7 @@ def _model(archive: Archive) -> ModelData:
     network = Network(points, edges, named("point_arrays"), named("edge_arrays"), source_ids)
     # What the basis was built on is read, not computed again, so that it cannot drift between releases.
     network = in_frame(network, Frame(*(archive[f"frame/{item.name}"] for item in fields(Frame))))
-    material = _restored(header["material"])
+    material = restored(header["material"])
     if material.bonds is None and bond_mask(network).any():  # built when such an array meant nothing
         material = replace(material, bonds=False)
     problem = restored_problem(
@@ -194,16 +195,3 @@ def _coarse_system(archive: Archive, folder: str, part: dict[str, Any], points: 
         archive.get(f"{folder}/free_energies"),
         mass,
     )
-
-
-def described(value: Any) -> Any:
-    if not is_dataclass(value):
-        return np.asarray(value).tolist() if isinstance(value, list | tuple) else value
-    given = {item.name: getattr(value, item.name) for item in fields(value)}
-    return {"kind": type(value).__name__} | {name: described(v) for name, v in given.items() if v is not None}
-
-
-def _restored(value: Any) -> Any:
-    if not isinstance(value, dict):
-        return value
-    return _KINDS[value["kind"]](**{name: _restored(v) for name, v in value.items() if name != "kind"})

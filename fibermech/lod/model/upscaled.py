@@ -13,6 +13,7 @@ from fibermech._core.files import PathLike
 from fibermech.errors import InputError
 from fibermech.lod.space.settings import Settings
 from fibermech.network.grid import Grid, GridField
+from fibermech.physics.saving import described
 from fibermech.problem.answers import Answers, FineFields
 from fibermech.problem.cases import Affine, Field, Loading
 from fibermech.problem.problem import Problem
@@ -22,7 +23,7 @@ from fibermech.solvers.refinement import refine
 
 from .coarse_system import CoarseSystem
 from .data import ModelData
-from .file import described, read_model, write_model
+from .file import read_model, write_model
 from .part import CoarseAnswer
 
 _COARSE_BATCH = 1024
