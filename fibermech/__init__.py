@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from .network.graph import Network
     from .network.reading import read_network
     from .network.regions import Box, Face, NodeSet, Sphere
+    from .part.localizing import localize
     from .part.material import UpscaledMaterial, load_material
     from .part.part import Part
     from .physics.beam import Beam
@@ -72,6 +73,7 @@ _HOMES = {
     "analysis.convergence": ["relative_errors"],
     "analysis.homogenization": ["homogenize"],
     "analysis.material.making": ["upscale_material"],
+    "part.localizing": ["localize"],
     "part.material": ["UpscaledMaterial", "load_material"],
     "part.part": ["Part"],
     "analysis.path.calls": ["NonlinearSolver", "follow", "fracture"],

@@ -11,7 +11,7 @@ from fibermech.errors import InputError, MechanismError, warn
 from fibermech.physics.ground import with_ground
 from fibermech.physics.structure import Structure
 from fibermech.problem.cases import LoadCase
-from fibermech.problem.problem import Problem, restored_problem
+from fibermech.problem.problem import Problem, is_network, restored_problem
 from fibermech.problem.results import Result
 from fibermech.problem.supports import Support
 from fibermech.solvers.base import Solver, unit_responses
@@ -67,7 +67,7 @@ class BendingTest:
             )
         compliance = np.linalg.inv(stiffness)
         positions = problem.network.points[problem.supports["right"].nodes, self.specimen.along]
-        force = np.array([1, positions.min() - positions.mean(), 0])[: len(motions)]
+        force = np.array([1, positions.min() - problem.centres[1, self.specimen.along], 0])[: len(motions)]
         response = compliance @ force
         # A moment alone bends with no shear, and so shows how far the force would bend a slender strip.
         self._shear_share = float(1 - compliance[1, 1] * length**2 / 3 / (force @ response))
@@ -77,6 +77,8 @@ class BendingTest:
         """For large deflections: the loaded grip hangs on one node, which is lifted, and is free to turn and to
         slide."""
         specimen, problem = self.specimen, self.specimen.problem
+        if not is_network(problem):
+            raise InputError("von Kármán's plate adds nothing to a strip with a free end. Leave out --nonlinear.")
         normal, rows, nodes = specimen.across[1], problem.structure.rows, problem.supports["right"].nodes
         if problem.material.model != "beam" or np.abs(normal).max() < 1 - 1e-9:
             raise InputError(
@@ -104,21 +106,21 @@ class BendingTest:
 
     def values(self, result: Result) -> dict[str, Any]:
         specimen = self.specimen
-        length, (width, thickness) = specimen.gauge_length, specimen.sides
+        length, width = specimen.gauge_length, specimen.sides[0]
         deflection = self.deflection * length
         force = 2 * result.energy / deflection
         rigidity = force * length**3 / (3 * deflection)
         structure = specimen.problem.structure
         stiffness = None if structure.network.frame.dimension == 1 else rigidity / width
         found: dict[str, Any] = {"gauge_length": length, "width": width, "deflection": deflection, "force": force}
-        if depth := thickness + (2 * float(np.median(structure.section.half_height)) if structure.section else 0):
+        if depth := specimen.depth:
             self._warn_of_shear(length / depth)
         found["pure_bending_stiffness"] = stiffness and stiffness / (1 - self._shear_share)
         return (
             found
             | {"bending_stiffness": stiffness, "bending_rigidity": rigidity, "shear_share": max(self._shear_share, 0.0)}
             | specimen.by_mass(stiffness if specimen.is_sheet else None, "bending_stiffness_index", 3)
-            | single_layer_note(structure)
+            | (single_layer_note(structure) if specimen.is_single_layer else {})
         )
 
     def force(self, result: Result) -> dict[str, Any]:

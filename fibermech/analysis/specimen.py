@@ -108,6 +108,9 @@ class Specimen:
             bearing = self._tested.edges[~free_ends(self._tested, held)]
             if len(bearing):
                 deflection[np.bincount(bearing.ravel(), minlength=len(held)) == 0] = 0
+        return self._peak(deflection)
+
+    def _peak(self, deflection: Array) -> dict[str, Any]:
         place = self._tested.points[deflection.argmax()]
         return {"peak_deflection": float(deflection.max()), "peak_deflection_at": place.tolist()} | self.by_mass()
 
@@ -115,6 +118,16 @@ class Specimen:
     def sides(self) -> list[float]:
         """The width and the thickness, between the outermost nodes."""
         return list(np.ptp(self._tested.points @ self.across.T, axis=0).tolist())
+
+    @property
+    def depth(self) -> float:
+        """The thickness over the fibers' outer faces."""
+        section = self.problem.structure.section
+        return self.sides[1] + (2 * float(np.median(section.half_height)) if section else 0)
+
+    @property
+    def is_single_layer(self) -> bool:
+        return self._tested.frame.dimension == 2
 
     def by_mass(self, stiffness: float | None = None, index: str = "", power: int = 1) -> dict[str, Any]:
         """With a density: the grammage, or a solid's density; and a stiffness over a power of that.

@@ -31,7 +31,7 @@ _PANELS: dict[str, list[Callable[..., None]]] = {
         limits.modes,
     ],
     "Build a model once, and solve many cases": [models.build, models.solve, models.serve],
-    "Check a model, or take it elsewhere": [analyses.converge, analyses.export],
+    "Check a model, or take it elsewhere": [analyses.converge, analyses.export, analyses.localize],
 }
 for _panel, _functions in _PANELS.items():
     for _function in _functions:

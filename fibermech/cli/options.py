@@ -60,6 +60,9 @@ def _in(panel: str, text: str, *names: str, **more: Any) -> Any:
 NetworkFile = Annotated[
     Path, Argument(metavar="NETWORK", help="A file of lines: VTK, XDMF, Gmsh, Abaqus, CSV, SWC, OBJ, PLY or 3MF.")
 ]
+SpecimenFile = Annotated[
+    Path, Argument(metavar="NETWORK", help="A file of lines, such as VTK, XDMF or CSV; or a saved material (.fmm).")
+]
 StudyFile = Annotated[Path, Argument(metavar="STUDY", help="A study file (TOML).")]
 ModelFile = Annotated[Path, Argument(metavar="MODEL", help="A saved model (.fmm).")]
 
@@ -103,6 +106,14 @@ class Grips:
     axis: Annotated[Axis, _in("Specimen", "The grips are at the two faces along this axis.")] = Axis.x
     grip_depth: Annotated[float, _in("Specimen", "Also grip the nodes within this distance of each face.")] = 0.0
     keep: Annotated[Keep, _in("Specimen", "Keep every piece that a grip holds, or the largest.")] = Keep.supported
+
+
+@dataclass(frozen=True)
+class Cut:
+    """A specimen that is cut from a saved material."""
+
+    size: Annotated[str | None, _in("Specimen", "For a saved material: the specimen's sides, as 100,15.")] = None
+    angle: Annotated[float, _in("Specimen", "For a saved material: the angle of its x axis, in degrees.")] = 0.0
 
 
 @dataclass(frozen=True)
@@ -223,6 +234,7 @@ class Test:
     """All that the laboratory's tests have in common."""
 
     grips: Grips
+    cut: Cut
     reading: Reading
     fibers: Fibers
     joints: Joints

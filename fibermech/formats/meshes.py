@@ -2,7 +2,7 @@
 
 import contextlib
 import io
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -10,14 +10,16 @@ from typing import Any
 import numpy as np
 
 from fibermech._core.arrays import Array
-from fibermech._core.files import PathLike, note_input, read_bytes, replacing, write_chunks
+from fibermech._core.files import PathLike, note_input, read_bytes, write_chunks
 from fibermech.errors import InputError
 
-from . import frd
-from .vtk_xml.writing import grid_chunks
+from . import frd, xdmf
+from .lines import Lines
+from .vtk_xml.writing import MESH_MARK, grid_chunks
 
 _CORNERS = {"triangle": 3, "quad": 4, "tetra": 4, "pyramid": 5, "wedge": 6, "hexahedron": 8}
 _FLAT = ("triangle", "quad")
+_MARKS = (MESH_MARK, b"Triangle_6", b"Tetrahedron_10")
 _VTK_TYPES = {6: 22, 10: 24}  # quadratic triangles and tetrahedra, by their numbers of nodes
 
 
@@ -33,16 +35,29 @@ class MeshField:
         """Save it as `.vtu` or `.xdmf`."""
         path = Path(path)
         if path.suffix.lower() == ".vtu":
-            return write_chunks(
-                path, grid_chunks(self.points, self.cells, _VTK_TYPES[self.cells.shape[1]], self.point_data)
-            )
+            return write_chunks(path, self.chunks())
         if path.suffix.lower() != ".xdmf":
             raise InputError(f"{path}: a part's field is written as .vtu or .xdmf. Give it one of those suffixes.")
-        import meshio
+        xdmf.write(self.as_lines(), path)
 
-        cells = [("triangle6" if self.cells.shape[1] == 6 else "tetra10", self.cells)]
-        with replacing(path) as temporary:
-            meshio.xdmf.write(temporary, meshio.Mesh(self.points, cells, dict(self.point_data)), data_format="XML")
+    def facets(self) -> Array:
+        """Its surface as flat triangles, four to each face."""
+        faces = self.cells
+        if faces.shape[1] == 10:
+            faces = faces[:, [[0, 1, 2, 4, 5, 6], [0, 1, 3, 4, 8, 7], [1, 2, 3, 5, 9, 8], [0, 2, 3, 6, 9, 7]]].reshape(
+                -1, 6
+            )
+            _, first, counts = np.unique(np.sort(faces[:, :3], axis=1), axis=0, return_index=True, return_counts=True)
+            faces = faces[first[counts == 1]]
+        return faces[:, [[0, 3, 5], [3, 1, 4], [5, 4, 2], [3, 4, 5]]].reshape(-1, 3)
+
+    def as_lines(self) -> Lines:
+        """As XDMF's writer takes it, with its cells in the place of edges."""
+        return Lines(self.points, self.cells, dict(self.point_data))
+
+    def chunks(self) -> Iterable[Any]:
+        """Of its `.vtu` file."""
+        return grid_chunks(self.points, self.cells, _VTK_TYPES[self.cells.shape[1]], self.point_data)
 
 
 def read_mesh(path: Path) -> Any:
@@ -59,6 +74,14 @@ def read_mesh(path: Path) -> Any:
     except (Exception, SystemExit) as error:  # meshio raises whatever a damaged file makes it meet, or exits
         reason = str(error).strip()[:150] if isinstance(error, Exception) else ""
         raise InputError(f"holds no mesh that meshio can read{reason and f' ({reason})'}. Export it as .vtu.") from None
+
+
+def read_field(path: Path) -> MeshField | None:
+    """If the file is a part's result."""
+    if path.suffix.lower() not in (".vtu", ".xdmf") or not any(mark in read_bytes(path, 4000) for mark in _MARKS):
+        return None
+    mesh = read_mesh(path)
+    return MeshField(mesh.points, mesh.cells[0].data, mesh.point_data)
 
 
 def simplices(mesh: Any) -> Array:

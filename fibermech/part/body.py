@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +20,7 @@ from fibermech.solvers.mechanisms import rigid_motions_are_held
 
 from .borders import layers_of
 from .continuum import Continuum
-from .shapes import Shape
+from .shapes import Meshed, Shape
 from .sizing import Sizing
 from .space import Space
 from .windows import Placement, Windows, fibers_in
@@ -27,6 +28,7 @@ from .windows import Placement, Windows, fibers_in
 _LAYER = 4.0  # times the deepest layer at a border: the depth of the thin elements there
 _IN_A_WINDOW = 6  # elements along a window's side, at most
 _FIBERS_AN_ELEMENT = 4.0  # inner lengths: the least size of an element at a window's border
+_MARGIN = {2: 7.0, 3: 4.0}  # inner lengths of fibers round a window, over which the error of its ties fades
 _FAINT = 1e-13  # of a fiber's node's stiffness: it holds a stub that hinges leave free
 _RIGID = 1e6  # times a node's stiffness: that of a fixed component in an elastic support
 _EVEN = {1: (1 / 6, 2 / 3), 2: (0, 1 / 3), 3: (-1 / 20, 1 / 5)}  # of a simplex: a corner's share, and a middle's
@@ -58,18 +60,22 @@ class Body:
         self.placement, self.shape, self.material = placement, shape, placement.material.fibers
         self.law = law = placement.material.law
         self.width = len(self.material.components)
-        depth = float(np.abs(np.append(law.free_depths, law.held_depths)).max())
+        depth = float(np.abs([law.free_depths, law.held_depths, law.free_offsets, law.held_offsets]).max())
         sizing = Sizing(shape.bounds, 2.0**refine, _LAYER * depth)
         sizing.follow([*supports.values(), *regions.values()], probes.values())
-        self.boxes = {name: self._window_box(name, box, sizing) for name, box in windows.items()}
+        self.boxes = {name: _window_box(name, box, shape.bounds) for name, box in windows.items()}
+        _refuse_overlaps(self.boxes)
+        self.margin = _MARGIN[law.dimension] * law.inner_length
+        solved = [self._with_margin(box, sizing) for box in self.boxes.values()]
         self.space = space = Space(shape.mesh(sizing), placement.corner[2])
         self.mesh = Network(space.points, space.links, shape.arrays_at(space.points))
-        in_windows = self._cells_in_windows()
+        in_windows = self._cells_in(solved)
 
         named = {f'support "{name}"': region for name, region in supports.items()}
         named |= {f'region "{name}"': region for name, region in regions.items()}
         on_mesh = {label: self._on_mesh(label, region) for label, region in named.items()}
         fibers = fibers_in(placement, shape, space, in_windows) if windows else None
+        fibers = fibers and fibers.sorted_into(self.boxes, self.margin / 2)
         nodes = list(on_mesh.values())
         self.points = space.points
         if fibers:
@@ -89,7 +95,8 @@ class Body:
             self._add_support(name, region, held)
         is_held, is_guided = self._held_nodes(bool(supports))
         layers = layers_of(space, law, placement.angle, placement.corner, is_held, is_guided)
-        self.continuum = Continuum(space, law.turned(placement.angle), self.width, layers, in_windows >= 0)
+        with_shear = not (isinstance(shape, Meshed) and shape.is_solved)
+        self.continuum = Continuum(space, law.turned(placement.angle), self.width, layers, in_windows >= 0, with_shear)
         self.is_live = ~self.continuum.is_ghost & ~is_held[space.cells].all(axis=1)
         """By cell: whether it is neither in a window nor clamped all over."""
         self.windows = Windows(fibers, placement, self.continuum, len(self.points)) if fibers else None
@@ -221,30 +228,21 @@ class Body:
     def has_springs(self) -> bool:
         return bool(self._springs)
 
-    def _window_box(self, name: str, box: Box, sizing: Sizing) -> Array:
-        with located(f'window "{name}"'):
-            if not isinstance(box, Box) or box.fix or box.stiffness:
-                raise InputError("must be a plain Box.")
-            lower, upper = np.asarray(box.lower, float), np.asarray(box.upper, float)
-            if lower.shape != upper.shape or lower.shape not in ((2,), (3,)) or not (lower < upper).all():
-                raise InputError("needs a lower and then an upper corner, each with 2 or 3 coordinates.")
-            lower, upper = lower[: sizing.dimension], upper[: sizing.dimension]
-            sides = np.minimum(upper, sizing.bounds[1, : len(upper)]) - np.maximum(
-                lower, sizing.bounds[0, : len(lower)]
-            )
-            if not (sides > 0).all():
-                raise InputError(f"lies outside the part, whose bounds are {sizing.bounds.tolist()}.")
-        size = max(sides.min() / _IN_A_WINDOW * (sizing.dimension - 1), _FIBERS_AN_ELEMENT * self.law.inner_length)
+    def _with_margin(self, box: Array, sizing: Sizing) -> Array:
+        least = float((box[1] - box[0]).min()) + 2 * self.margin
+        size = max(least / _IN_A_WINDOW * (sizing.dimension - 1), _FIBERS_AN_ELEMENT * self.law.inner_length)
+        lower, upper = self.placement.on_faces(box + self.margin * np.array([[-1], [1]]), self.margin / 4)
+        # No sliver of continuum is left between a window and the part's border.
+        lower[lower < sizing.bounds[0] + self.margin / 2] = -np.inf
+        upper[upper > sizing.bounds[1] - self.margin / 2] = np.inf
         return sizing.add_box(lower, upper, size * sizing.fineness)
 
-    def _cells_in_windows(self) -> Array:
+    def _cells_in(self, boxes: list[Array]) -> Array:
         numbers, centres = np.full(len(self.space.cells), -1), self.space.centres
-        for number, (name, box) in enumerate(self.boxes.items()):
+        for number, (name, box) in enumerate(zip(self.boxes, boxes, strict=True)):
             is_in = ((centres > box[0]) & (centres < box[1])).all(axis=1)
             if not is_in.any():
                 raise InputError(f'window "{name}" holds none of the part. Check its position.')
-            if (numbers[is_in] >= 0).any():
-                raise InputError(f'window "{name}" overlaps "{list(self.boxes)[numbers[is_in].max()]}". Join the two.')
             numbers[is_in] = number
         return numbers
 
@@ -289,3 +287,24 @@ class Body:
             )
             error.is_rigid = True
             raise error
+
+
+def _window_box(name: str, box: Box, bounds: Array) -> Array:
+    """Its two corners, along all the part's axes. They go a little past the border that they reach."""
+    with located(f'window "{name}"'):
+        if not isinstance(box, Box) or box.fix or box.stiffness:
+            raise InputError("must be a plain Box.")
+        lower, upper = np.asarray(box.lower, float), np.asarray(box.upper, float)
+        if lower.shape != upper.shape or lower.shape not in ((2,), (3,)) or not (lower < upper).all():
+            raise InputError("needs a lower and then an upper corner, each with 2 or 3 coordinates.")
+        corners, count = bounds.copy(), min(len(lower), bounds.shape[1])
+        corners[:, :count] = np.clip([lower[:count], upper[:count]], *bounds[:, :count])
+        if not (corners[1] > corners[0]).all():
+            raise InputError(f"lies outside the part, whose bounds are {bounds.tolist()}.")
+    return corners + 1e-9 * np.ptp(bounds, axis=0) * [[-1], [1]] * (corners == bounds)
+
+
+def _refuse_overlaps(boxes: Mapping[str, Array]) -> None:
+    for (name, box), (other, second) in combinations(boxes.items(), 2):
+        if (np.minimum(box[1], second[1]) > np.maximum(box[0], second[0])).all():
+            raise InputError(f'window "{other}" overlaps "{name}". Join the two.')

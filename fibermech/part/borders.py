@@ -1,7 +1,7 @@
 """The layers along a part's border, as factors on its stiffness.
 
-A cut face has lost some depth of material, and a clamp has made some length rigid. Each is spread over the corners of the
-elements within a few times its depth.
+A cut face has lost some depth of material, and a clamp has made some length rigid. Each is spread over the corners of
+the elements within a few times its depth.
 """
 
 from typing import NamedTuple
@@ -16,11 +16,12 @@ from .space import Places, Space
 _REACH = 3.5  # times a layer's depth: it fades linearly to nothing over this
 _DEPTHS = (np.arange(4) + 0.5) / 4
 _MOST = 0.9  # of the stiffness, or the compliance: no layer takes more
-_MEASURED, _OTHER = 0.1, 0.5  # of a layer: its doubt where the cell was cut so to measure it, and anywhere else
+_CLAMPED = 0.2  # more of that at a clamp on a thick material, in bending and in shear
+_MEASURED, _OTHER = 0.07, 0.5  # of a layer: its doubt where the cell was cut so to measure it, and anywhere else
 
 
 class Layers(NamedTuple):
-    """By corner of the mesh, with a column for stretch and one for bending."""
+    """By corner of the mesh, with a column for each of the law's `layer_kinds`."""
 
     factors: Array
     doubts: Array
@@ -62,13 +63,16 @@ def layers_of(space: Space, law: CellLaw, angle: float, corner: Array, is_held: 
         return space.linear(places).T @ amounts.reshape(-1, 2) / weights
 
     factors, doubts = np.ones((space.corner_count, 2)), np.zeros((space.corner_count, 2))
-    for kind, table, power in ((is_free, law.free_depths, 1), (is_clamped, law.held_depths, -1)):
-        depths = squares @ table
+    is_thick = dimension == 3 or law.thickness > 0
+    kinds = ((is_free, law.free_depths, law.free_offsets, 1), (is_clamped, law.held_depths, law.held_offsets, -1))
+    for kind, table, offsets, power in kinds:
+        depths = squares @ table + is_measured * (normals @ turn @ offsets)
         for axis in range(dimension):  # where two faces meet, each takes its share of what the other leaves
             chosen = kind & (np.abs(normals).argmax(axis=1) == axis)
             if chosen.any():
                 factors *= (1 - np.minimum(spread(chosen, depths), _MOST)) ** power
         if kind.any():
             unsure = _OTHER * np.maximum(np.abs(depths), law.inner_length / 2)
-            doubts += np.minimum(spread(kind, np.where(is_measured, _MEASURED * np.abs(depths), unsure)), 1)
+            measured = _MEASURED * np.abs(depths) + (power < 0 and is_thick) * _CLAMPED * np.abs(depths) * [0, 1]
+            doubts += np.minimum(spread(kind, np.where(is_measured, measured, unsure)), 1)
     return Layers(factors, doubts)

@@ -1,7 +1,7 @@
 """The strain rows of a plate or a solid.
 
-A plate is Reissner and Mindlin's. Its shear strain is interpolated from the elements' edges, as in the MITC6 element, so
-that a thin one does not lock. The rotation about its normal follows its spin in the plane.
+A plate is Reissner and Mindlin's. Its shear strain is interpolated from the elements' edges, as in the MITC6 element,
+so that a thin one does not lock. The rotation about its normal follows its spin in the plane.
 """
 
 from dataclasses import dataclass
@@ -30,6 +30,8 @@ class Continuum:
     width: int
     layers: Layers
     is_ghost: Array
+    with_shear: bool = True
+    """Whether a plate's field tells its shear forces. One that has been interpolated does not."""
 
     def strains(self, places: Places) -> Array:
         """By place, strain, node of its cell, and component."""
@@ -66,7 +68,7 @@ class Continuum:
         if self.law.kind == "plate":
             middles = Places(places.cells, np.full(places.local.shape, 1 / 3))
             forces = np.einsum("pij,pjnc->pinc", self.shear_stiffness[places.cells], self.shear_strains(middles))
-            values = np.concatenate([values, forces], axis=1)
+            values = np.concatenate([values, forces * self.with_shear], axis=1)
         return self.space.spread(places, values, self.width)
 
     def states_in_cells(self, values: Array, is_large: bool = False) -> Array:
@@ -91,9 +93,15 @@ class Continuum:
 
     def weighting(self, places: Places, volumes: Array) -> Array:
         """By place, a matrix W for which half the square of W times the strains is the energy."""
-        factors = (self.space.linear(places) @ self.layers.factors)[:, self.law.is_bending.astype(int)]
+        factors = (self.space.linear(places) @ self.layers.factors)[:, self.law.layer_kinds]
         scales = np.sqrt((volumes * self.shares[places.cells])[:, None] * factors)
         return np.linalg.cholesky(self.law.stiffness).T * scales[:, None, :]
+
+    def energy(self, strains: Array) -> float:
+        """Of these at each node of each cell, with nothing for a plate's shear."""
+        places, weighting = self.quadrature
+        by_cell = strains.reshape(*self.space.cells.shape, -1)[places.cells]
+        return float(np.sum(np.einsum("pij,pn,pnj->pi", weighting, self.space.shapes(places.local), by_cell) ** 2) / 2)
 
     @cached_property
     def shares(self) -> Array:
@@ -144,9 +152,15 @@ class Continuum:
     @cached_property
     def mass(self) -> Sparse:
         """For a unit density, outside the windows: a row and a column a node."""
-        places, volumes = self.space.rule(4)
-        sampling = self.space.sampling(places)
-        return sp.csr_array(sampling.T @ (sampling * (volumes * ~self.is_ghost[places.cells])[:, None]))
+        return self.spreading(np.zeros(3))
+
+    def spreading(self, offset: Array) -> Sparse:
+        """The same, for a load that acts this far from where it is given."""
+        space = self.space
+        places, volumes = space.rule(4)
+        moved = space.shapes(places.local) + space.slopes(places) @ offset[: space.dimension]
+        sampling = space.sampling(places) * (volumes * ~self.is_ghost[places.cells])[:, None]
+        return sp.csr_array(space.spread(places, moved[:, None, :, None], 1).T @ sampling)
 
 
 _GAUSS = (1 + np.array([-1, 1]) / np.sqrt(3)) / 2

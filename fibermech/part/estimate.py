@@ -1,6 +1,6 @@
 """How far a part's answer may be from that of its cell, tiled and solved whole.
 
-Each term is relative, in the energy. So it is that of the force under a given motion, or of the deflection under a load.
+Each term is relative, in the energy. So it is that of the force under a motion, or of the deflection under a load.
 """
 
 from typing import NamedTuple
@@ -12,7 +12,7 @@ from fibermech._core.arrays import Array, dot
 from .body import Body
 
 _RECOVERY = 1.0  # the error of the strains, over their distance from their own means at the nodes
-_GRADIENT = 1.0  # the energy that the continuum misses, over that of the strain's change across the inner length
+_GRADIENT = 0.3  # the energy that the continuum misses, over that of the strain's change across the inner length
 
 
 class Estimate(NamedTuple):
@@ -38,10 +38,10 @@ def estimated(body: Body, strains: Array, energy: float) -> Estimate:
     recovered = space.sampling(places) @ (space.averaging(space.volumes * body.is_live) @ strains)
     mesh = _RECOVERY * np.sum(np.einsum("pij,pj->pi", weighting, recovered - own) ** 2)
 
-    doubts = (space.linear(places) @ continuum.layers.doubts)[:, law.is_bending.astype(int)]
+    doubts = (space.linear(places) @ continuum.layers.doubts)[:, law.layer_kinds]
     edges = np.sum(doubts * np.abs(own * np.einsum("pij,pi->pj", weighting, weighted)))
 
     changes = weighting @ np.einsum("pna,pns->psa", space.slopes(places), by_cell[places.cells])
-    missed = _GRADIENT * law.inner_length**2 * np.sum(changes**2, axis=(1, 2))
-    cell = np.minimum(missed, dot(weighted, weighted)).sum()
+    missed = law.inner_length**2 * np.sum(changes**2, axis=(1, 2))
+    cell = _GRADIENT * np.minimum(missed, dot(weighted, weighted)).sum()
     return Estimate(*(float(term / (2 * energy)) for term in (mesh, edges, cell)))

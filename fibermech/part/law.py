@@ -38,9 +38,14 @@ class CellLaw:
     locked_energies: Array
     """Twice the energy that the swellings leave in the fibers, when the strains are free."""
     free_depths: Array
-    """By axis: the depth that is lost at a cut face across it, in stretch and in bending."""
+    """By axis: the depth that is lost at a cut face across it, for each of the `layer_kinds`."""
     held_depths: Array
     """The same for the length that a clamp makes rigid."""
+    free_offsets: Array
+    held_offsets: Array
+    """Those depths are this much more at the cell's lower face, and less at its upper one."""
+    load_offsets: Array
+    """From the cell's centre to that of its fibers' length, and to that of their mass."""
     period: Array
     origin: Array
     """The cell's lowest corner. For a sheet it lies halfway through."""
@@ -78,9 +83,9 @@ class CellLaw:
         return self.free_strains.shape[1]
 
     @property
-    def is_bending(self) -> Array:
-        """By strain."""
-        return np.arange(self.strain_count) >= (3 if self.kind == "plate" else self.strain_count)
+    def layer_kinds(self) -> Array:
+        """By strain: 1 for a plate's curvatures and a solid's shears, which have layers of their own, and else 0."""
+        return (np.arange(self.strain_count) >= 3).astype(int)
 
     def into_cell(self, angle: float) -> Array:
         """From a state in the axes of a part, in which the cell is turned by the angle, to that in the cell's own."""

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from fibermech._core.arrays import Array
+from fibermech._core.arrays import Array, Sparse
 from fibermech.errors import InputError, located
 from fibermech.problem.cases import Loading, sample
 
@@ -39,9 +39,9 @@ class PartLoads:
         body, law, points = self.body, self.body.law, self.body.space.points
         loads = np.zeros((len(body.points), body.width))
         for axis, value in loading.line.items():
-            loads[: len(points), axis] += law.fiber_length * (body.continuum.mass @ sample(value, points))
+            loads[: len(points), axis] += law.fiber_length * (self._spreading[0] @ sample(value, points))
         for axis, acceleration in loading.gravity.items():
-            loads[: len(points), axis] += law.bearing_mass * acceleration * body.continuum.mass.sum(axis=1)
+            loads[: len(points), axis] += law.bearing_mass * acceleration * self._spreading[1].sum(axis=1)
         if body.windows and (loading.line or loading.gravity):
             loads += self._on_windows(loading).reshape(loads.shape)
         for (place, component), total in loading.forces.items():
@@ -72,6 +72,12 @@ class PartLoads:
         structure = self.body.windows.structure
         line = self._line_loads(loading)[structure.fibers.edges].mean(axis=1)
         return line + np.outer(structure.weights, self._gravity(loading)) if loading.gravity else line
+
+    @cached_property
+    def _spreading(self) -> list[Sparse]:
+        """From a load per volume at the nodes to their forces: for one on the fibers' length, and on their mass."""
+        offsets = self.body.law.load_offsets @ self.body.placement.turning(3).T
+        return [self.body.continuum.spreading(offset) for offset in offsets]
 
     def _line_loads(self, loading: Loading) -> Array:
         assert self.body.windows

@@ -1,6 +1,7 @@
 """A part that is cut from an upscaled material."""
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -24,7 +25,7 @@ from .body import Body
 from .law import CellLaw
 from .loads import PartLoads
 from .material import UpscaledMaterial, material_data
-from .results import PartResult
+from .results import MARGINS, PartResult
 from .shapes import Block, Meshed, Shape
 from .windows import Placement
 
@@ -34,7 +35,7 @@ _MOST_REFINEMENT = 4
 
 
 class Part(Problem):
-    """A plate or a solid of an upscaled material, which `DirectSolver`, `follow`, `buckle`, `modes` and `fracture` take.
+    """A plate or a solid of an upscaled material. `DirectSolver`, `follow`, `buckle`, `modes` and `fracture` take it.
 
     Parameters
     ----------
@@ -64,6 +65,7 @@ class Part(Problem):
     """
 
     _result_type = PartResult
+    _is_solved_elsewhere = False
 
     def __init__(
         self,
@@ -88,12 +90,17 @@ class Part(Problem):
         data, regions, probes = material_data(material), regions or {}, probes or {}
         self.material = data.fibers
         self.is_free = not supports
-        if self.is_free and not data.fibers.swells:
+        if self.is_free and not data.fibers.swells and not self._is_solved_elsewhere:
             raise InputError("there is no support, so nothing holds the part. Add one, such as face xmin.")
         if not math.isfinite(angle) or refine not in range(_MOST_REFINEMENT + 1):
             raise InputError(f"the angle must be finite, and refine a whole number from 0 to {_MOST_REFINEMENT}.")
         for name in regions.keys() & supports.keys():
             raise InputError(f'region "{name}" has the name of a support. Change it.')
+        for name in windows or ():
+            if name.casefold() == MARGINS:
+                raise InputError(f'a window is named "{name}", as the file of the fibers round them is. Rename it.')
+            if not re.fullmatch(r"[\w\- .]+", name):
+                raise InputError(f'window "{name}" names a file. Use only letters, digits, spaces, "-", "_" and ".".')
         shape = _shape(data.law, size, mesh, holes, notches)
         corner = np.zeros(3)
         if data.law.dimension == 2:
@@ -144,6 +151,15 @@ class Part(Problem):
 
     def _stiff_components(self) -> set[int]:
         return set(self._body.law.components.tolist())
+
+    def _holders(self) -> Array:
+        return self._body.holders
+
+    def _fibers(self) -> Structure:
+        return self._body.windows.structure if self._body.windows else self.structure
+
+    def _system(self, group: Array) -> tuple[Subsystem, Array]:
+        return self._body.system(group)
 
     def _described(self) -> dict[str, Any]:
         body = self._body

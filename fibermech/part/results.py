@@ -1,5 +1,6 @@
 """A part's answer: its field, the map of its fibers' stress, its windows, and its error."""
 
+from collections.abc import Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -17,13 +18,16 @@ from fibermech.problem.results import Result, named_values
 from .body import Body
 from .estimate import Estimate, estimated
 
+MARGINS = "margins"
+"""Stands for the fibers round the windows, which are solved with them."""
 _DOUBTFUL = 0.05
+_BOWED = 0.03  # of the energy: with more in bending, the coupling is no longer a trace
 _REMEDIES = {
     "mesh": "Most of it is the mesh's: set refine = 1 under [part].",
     "edges": "Most of it is the edges': the part is narrow for its fibers. Solve the whole network, or use a window.",
     "cell": "The strain changes too quickly for the cell. Solve the whole network, or put a window there.",
 }
-_WINDOW_NODES, _WINDOW_LENGTHS = 60_000, 40  # a window that is offered has at most these, in nodes and inner lengths
+_WINDOW_NODES, _WINDOW_LENGTHS = 30_000, 30  # a window that is offered has at most these, in nodes and inner lengths
 
 
 class PartResult(Result):
@@ -39,6 +43,8 @@ class PartResult(Result):
         windows = self._body.windows
         if not windows:
             raise AttributeError("a part has members only in its windows, and this one has none")
+        if self._deformation:
+            return self._deformation.members()
         structure = windows.structure
         strains = structure.strains(self._on_fibers)
         if self._swellings is not None:
@@ -57,10 +63,7 @@ class PartResult(Result):
     @property
     def windows(self) -> dict[str, Network]:
         """Each window's fibers, with the arrays of a network's result."""
-        if not self._body.windows:
-            return {}
-        network, numbers = fiber_network(self), self._body.windows.fibers.windows
-        return {name: network.with_edges(numbers == n) for n, name in enumerate(self._body.boxes) if n in numbers}
+        return {name: network for name, network in self._by_window({}).items() if name != MARGINS}
 
     @cached_property
     def error_estimate(self) -> float:
@@ -72,16 +75,15 @@ class PartResult(Result):
             warn(f"{label}the estimated error is {estimate.total:.0%}. {_REMEDIES[largest]}")
         return estimate.total
 
-    def first_failure(self) -> dict[str, Any] | None:
-        """The factor on this case at which a fiber or a bond first reaches its strength, and where."""
+    def _first_failures(self) -> list[dict[str, Any]]:
         if "failure_index" not in self.map:
             raise InputError("the material has no strength. Give it one, and save it again.")
-        found = [entries[0] for entries in self._most_loaded.values() if entries] if self._body.windows else []
+        found = super()._first_failures() if self._body.windows else []
         usage = self.map["failure_index"]
         if usage.max() > 0:
             place = self._body.space.points[usage.argmax()].tolist()
             found.append({"load_factor": float(1 / usage.max()), "position": place, "kind": "map"})
-        return min(found, key=lambda entry: entry["load_factor"], default=None)
+        return found
 
     def summary(self, fields: bool = True) -> dict[str, Any]:
         """This case's entry in `summary.json`. Without `fields`, it has nothing of the fibers."""
@@ -98,10 +100,12 @@ class PartResult(Result):
         if "failure_index" in self.map:
             entry["failure"] = self.first_failure()
         if body.windows:
-            is_whole = body.windows.fibers.shares == 1
-            names = [name for name in ("peak_stress", "bond_normal_force", "bond_shear_force") if name in self.members]
+            is_whole, members = body.windows.fibers.is_inner, dict(self.members)
+            if "failure_index" in self.map:
+                members["failure_index"] = body.windows.structure.usage(members)
+            names = [name for name in self.map if name in members]
             entry["windows"] = {
-                window: {name: float((self.members[name] * is_whole)[own].max(initial=0)) for name in names}
+                window: {name: float((members[name] * is_whole)[own].max(initial=0)) for name in names}
                 for window, own in zip(
                     body.boxes, body.windows.fibers.windows == np.arange(len(body.boxes))[:, None], strict=True
                 )
@@ -113,10 +117,23 @@ class PartResult(Result):
     def write(self, path: PathLike) -> None:
         """Save the continuum with its fields, as `.vtu` or `.xdmf`. Each window goes beside it, as `STEM_NAME`."""
         path = Path(path)
-        for suffix, field in self._files().items():
+        for suffix, field in self._files({}).items():
             field.write(path.with_stem(path.stem + suffix))
 
-    def _files(self) -> dict[str, Any]:
+    def _files(self, more: Mapping[str, Array]) -> dict[str, Any]:
+        return {"": self._continuum_field()} | {f"_{name}": net for name, net in self._by_window(more).items()}
+
+    def _drawn(self, more: Mapping[str, Array]) -> Any:
+        return fiber_network(self, more) if self._body.windows else self._continuum_field()
+
+    def _by_window(self, more: Mapping[str, Array]) -> dict[str, Network]:
+        if not self._body.windows:
+            return {}
+        network, numbers = fiber_network(self, more), self._body.windows.fibers.windows
+        names = enumerate([MARGINS, *self._body.boxes], start=-1)
+        return {name: network.with_edges(numbers == n) for n, name in names if n in numbers}
+
+    def _continuum_field(self) -> MeshField:
         body, law = self._body, self._body.law
         arrays = continuum_arrays(body, self.values) | self.map
         states = self._states[:, : law.strain_count]
@@ -131,7 +148,17 @@ class PartResult(Result):
             arrays |= {"strain": states[:, :3], "membrane_force": stresses[:, :3]}
         if law.kind == "plate":
             arrays |= {"curvature": states[:, 3:], "moment": stresses[:, 3:], "shear_force": self._states[:, 6:8]}
-        return {"": mesh_field(self.problem, body, arrays)} | {f"_{name}": net for name, net in self.windows.items()}
+        return mesh_field(self.problem, body, arrays)
+
+    def _may_sag(self) -> bool:
+        """A random cell is never quite symmetric, and so bows a little under a pull. Its force hardly feels that."""
+        body, loading = self._body, self._loading
+        if body.law.kind != "plate" or self.problem.is_free:
+            return False
+        acting = {*loading.line, *loading.gravity, *(c for _, c in (*loading.prescribed, *loading.forces))}
+        if loading.pressure or loading.swelling != 0 or acting & {2, 3, 4}:
+            return True
+        return body.continuum.energy(self._in_cells[:, :6] * body.law.layer_kinds) > _BOWED * self.energy
 
     def _check_members(self) -> None:
         pass
@@ -140,11 +167,11 @@ class PartResult(Result):
     def _most_loaded(self) -> dict[str, list[dict[str, Any]]]:
         windows = self._body.windows
         assert windows
-        is_whole = windows.fibers.shares == 1
+        is_whole = windows.fibers.is_inner
         found = most_loaded(windows.structure, {name: values * is_whole for name, values in self.members.items()})
         for entry in (entry for entries in found.values() for entry in entries):
             entry["position"] = windows.placement.in_part(np.array(entry["position"])).tolist()
-            entry["window"] = list(self._body.boxes)[windows.fibers.windows[entry.pop("edge")]]
+            entry["window"] = [*self._body.boxes, MARGINS][windows.fibers.windows[entry.pop("edge")]]
         return found
 
     @cached_property
@@ -220,7 +247,7 @@ def _support_numbers(problem: Any, body: Body) -> Array:
     return numbers
 
 
-def fiber_network(result: PartResult, members: dict[str, Array] | None = None) -> Network:
+def fiber_network(result: PartResult, more: Mapping[str, Array]) -> Network:
     """All the windows' fibers with their results. `inside` is each edge's share in its window."""
     body = result._body  # noqa: SLF001
     windows = body.windows
@@ -229,7 +256,7 @@ def fiber_network(result: PartResult, members: dict[str, Array] | None = None) -
     on_points = named_values(result._on_fibers @ body.placement.turning(body.width).T)  # noqa: SLF001
     supports = _support_numbers(result.problem, body)[windows.numbers] * ~fibers.is_tied
     on_points |= {"source_id": network.source_ids, "support": supports, "tied": fibers.is_tied}
-    on_edges = (result.members if members is None else members) | {"inside": fibers.shares}
+    on_edges = {**result.members, **more, "inside": fibers.shares}
     taken = {name.casefold() for name in (*on_edges, MIDDLE)}
     for name, array in network.edge_data.items():
         if name.casefold() not in taken and not name.startswith("material."):

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 from typing import Any, Protocol
 
 import numpy as np
@@ -115,7 +116,7 @@ def _levels(sizing: Sizing) -> Array:
     levels = levels[np.append(True, np.diff(levels) > 1e-9 * height)]
     levels[-1] = height
     pieces = []
-    for low, high in zip(levels, levels[1:], strict=False):
+    for low, high in pairwise(levels):
         near = [s.size / sizing.fineness for s in sizing.spots if len(s.lower) > 2 and s.lower[2] <= low < s.upper[2]]
         pieces.append(np.linspace(low, high, int(np.ceil((high - low) / min([largest, *near]) - 0.2)) or 1, False))
     levels = np.append(np.concatenate(pieces), height)
@@ -174,6 +175,8 @@ class Meshed:
     arrays: Mapping[str, Array]
     height: float
     """Of a flat one."""
+    is_solved: bool = False
+    """Whether it has a field already, and so is refined only for its windows."""
 
     @property
     def bounds(self) -> Array:
@@ -185,11 +188,13 @@ class Meshed:
 
     def mesh(self, sizing: Sizing) -> Any:
         mesh, dimension = simplex_mesh(self.points, self.cells), self.points.shape[1]
-        if dimension == 2:
+        if dimension == 2 and not self.is_solved:
             for corner in self._corners():
                 sizing.add_spot(corner, sizing.largest / _CORNER)
         for _ in range(_BISECTIONS):
-            marked = np.flatnonzero(_longest(mesh) > 2 * sizing(mesh.p.T[mesh.t.T].mean(axis=1)))
+            sizes = sizing(mesh.p.T[mesh.t.T].mean(axis=1))
+            is_sought = sizes < sizing.largest if self.is_solved else True
+            marked = np.flatnonzero((_longest(mesh) > 2 * sizes) & is_sought)
             if not len(marked) or mesh.t.shape[1] + 2 * len(marked) > _MOST_CELLS[dimension] * sizing.fineness**2:
                 break
             mesh = mesh.refined(marked)

@@ -4,6 +4,7 @@ Both ends of an edge that crosses a window's border are *tied*: they move as the
 correctors for its state. That edge counts by its share inside. Every other node is free, and has all its edges whole.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -13,7 +14,7 @@ from scipy.linalg import block_diag
 
 from fibermech._core.arrays import Array, Sparse
 from fibermech.errors import InputError
-from fibermech.network.graph import Network, in_frame
+from fibermech.network.graph import Network, in_frame, middles
 from fibermech.network.tiling import tiled
 from fibermech.physics.rows import stacked
 from fibermech.physics.structure import Structure
@@ -24,6 +25,7 @@ from .material import CORRECTORS, MaterialData
 from .shapes import Shape, crossings
 from .space import Places, Space
 
+_GROWN = {2: 1.5, 3: 1.3}  # the most that a side grows by, to reach the faces of the cell
 _ASIDE = 1e-7 * np.array([1, 0.7, 0.4])  # of the cell: nodes that lie in a border are judged this far from it
 
 
@@ -41,6 +43,19 @@ class Placement:
     def in_cell(self, points: Array) -> Array:
         return (points - self.corner) @ rotation(self.angle) + self.material.law.origin
 
+    def on_faces(self, box: Array, slack: float) -> Array:
+        """Grown to whole cells along each axis where that costs little, so that it has just the mean stiffness.
+
+        It may also shrink by the `slack`.
+        """
+        if self.angle % 90:
+            return box
+        count = box.shape[1]
+        periods = np.abs(rotation(self.angle) @ self.material.law.period)[:count]
+        cells = (box + slack * np.array([[1], [-1]]) - self.corner[:count]) / periods
+        whole = np.array([np.floor(cells[0]), np.ceil(cells[1])]) * periods + self.corner[:count]
+        return np.where(np.ptp(whole, axis=0) <= _GROWN[count] * np.ptp(box, axis=0), whole, box)
+
     def turning(self, width: int) -> Array:
         """From a node's components in the cell's axes to those in the part's."""
         return np.eye(1) if width == 1 else block_diag(*[rotation(self.angle)] * (width // 3))
@@ -57,7 +72,21 @@ class Fibers:
     anchors: Array
     """For each node, the point of the continuum that it is tied to: its own, or one on the border."""
     windows: Array
-    """The number of each edge's window."""
+    """The number of each edge's window, or -1 in the margin round them."""
+    is_inner: Array
+    """By edge: whether it is far enough from the ties for its stress to be trusted."""
+
+    def sorted_into(self, boxes: Mapping[str, Array], reach: float) -> "Fibers":
+        """The edges within that reach of a window are inner ones."""
+        windows, is_inner = np.full(len(self.shares), -1), np.zeros(len(self.shares), bool)
+        for number, (name, box) in enumerate(boxes.items()):
+            places = middles(self.network)[:, : box.shape[1]]
+            distances = np.maximum(box[0] - places, places - box[1]).max(axis=1)
+            if not (distances <= 0).any():
+                raise InputError(f'window "{name}" holds no fiber. Make it larger.')
+            windows[distances <= 0] = number
+            is_inner |= distances <= reach
+        return replace(self, windows=windows, is_inner=is_inner & self.is_inner)
 
     def kept(self, is_held: Array) -> tuple["Fibers", Array]:
         """Those pieces that are tied or held; and which nodes they have."""
@@ -68,7 +97,12 @@ class Fibers:
             raise InputError("nothing holds the windows' fibers. Give the part a support, or make the windows smaller.")
         network = self.network.with_edges(edges)
         return Fibers(
-            network, self.shares[edges], self.is_tied[is_kept], self.anchors[is_kept], self.windows[edges]
+            network,
+            self.shares[edges],
+            self.is_tied[is_kept],
+            self.anchors[is_kept],
+            self.windows[edges],
+            self.is_inner[edges],
         ), is_kept
 
 
@@ -76,7 +110,7 @@ def fibers_in(placement: Placement, shape: Shape, space: Space, windows: Array) 
     """`windows` has the number of the window that each cell lies in, or -1."""
     material, law = placement.material, placement.material.law
     spans = []
-    for number in range(windows.max() + 1):
+    for number in np.unique(windows[windows >= 0]):
         points = placement.in_cell(space.points[space.corners[windows == number].ravel()])
         spans.append([points.min(axis=0), points.max(axis=0)])
     network = tiled(material.cell, law.period, np.array(spans))
@@ -98,8 +132,8 @@ def fibers_in(placement: Placement, shape: Shape, space: Space, windows: Array) 
     is_tied[ends] = True
     anchors[ends[is_in[ends]]] = network.points[ends[:, 0]] + outer[:, None] * network.vectors[edges]
     is_kept, is_used = shares > 0, np.bincount(network.edges[shares > 0].ravel(), minlength=len(is_in)) > 0
-    numbers = numbers[network.edges].max(axis=1)
-    return Fibers(network.with_edges(is_kept), shares[is_kept], is_tied[is_used], anchors[is_used], numbers[is_kept])
+    numbers, is_inner = numbers[network.edges[is_kept]].max(axis=1), ~is_tied[network.edges[is_kept]].any(axis=1)
+    return Fibers(network.with_edges(is_kept), shares[is_kept], is_tied[is_used], anchors[is_used], numbers, is_inner)
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,8 +148,6 @@ class Windows:
     placement: Placement
     continuum: Continuum
     node_count: int
-    with_shear: bool = True
-    """Whether the ties have the correctors of a plate's shear forces."""
 
     @cached_property
     def structure(self) -> Structure:
@@ -149,8 +181,6 @@ class Windows:
         correctors = fibers.network.point_data[CORRECTORS][tied].reshape(len(tied), -1, width).transpose(0, 2, 1)
         correctors = correctors @ self.placement.material.law.into_cell(self.placement.angle)
         strains = correctors.shape[2] - law.swelling_count
-        if not self.with_shear:
-            correctors[:, :, law.strain_count : strains] = 0
         near = space.linear(self._anchored) @ space.averaging(space.volumes * ~continuum.is_ghost, corners_only=True)
         states = sp.kron(near, sp.eye_array(strains), "csr") @ continuum.states(space.at_centres)
         moved = sp.kron(sp.eye_array(len(tied)), back, "csr") @ self._smooth(tied, near)
@@ -194,7 +224,7 @@ class Windows:
         return Places(places.cells, np.einsum("pij,pj->pi", space.inverses[places.cells], offsets))
 
     def _smooth(self, tied: Array, near: Sparse) -> Sparse:
-        """The continuum's own motion at the tied nodes, in the part's axes. `near` takes a mean over the cells there."""
+        """The continuum's motion at the tied nodes, in the part's axes. `near` takes a mean over the cells there."""
         continuum, space, width = self.continuum, self.continuum.space, self.continuum.width
         dimension, kind = space.dimension, continuum.law.kind
         points = self.fibers.network.points[tied]

@@ -222,6 +222,15 @@ class Problem:
     def _stiff_components(self) -> set[int]:
         return {int(component) for group in self.groups for component in group}
 
+    def _holders(self) -> Array:
+        return holders_of(self.structure, self.supports)
+
+    def _fibers(self) -> Structure:
+        return self.structure
+
+    def _system(self, group: Array) -> tuple[Subsystem, Array]:
+        return assembled(self.structure, group, self._holders())
+
     def _described(self) -> dict[str, Any]:
         return {"edges": len(self.network.edges)}
 
@@ -268,6 +277,21 @@ def elastic_strains(problem: Problem, loading: Loading, values: Array) -> dict[s
 def is_network(problem: Problem) -> bool:
     """Whether it is all of fibers, and no part of a continuum."""
     return problem._result_type is None  # noqa: SLF001
+
+
+def holders_in(problem: Problem) -> Array:
+    """By node and component: the number of the support that fixes it, or -1."""
+    return problem._holders()  # noqa: SLF001
+
+
+def fibers_in(problem: Problem) -> Structure:
+    """Those that are solved one by one. Their edges are the first of the problem's network."""
+    return problem._fibers()  # noqa: SLF001
+
+
+def system_of(problem: Problem, group: Array) -> tuple[Subsystem, Array]:
+    """On any components; and which rows of the fibers' kinds it starts with."""
+    return problem._system(group)  # noqa: SLF001
 
 
 def require_specimen(problem: Problem) -> None:

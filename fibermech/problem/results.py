@@ -139,8 +139,7 @@ class Result:
         Local stress converges more slowly than energy, so an upscaled model refines the field first.
         None if nothing is stressed.
         """
-        candidates = [entries[0] for entries in self._most_loaded.values() if entries]
-        first = min(candidates, key=lambda entry: entry["load_factor"], default=None)
+        first = min(self._first_failures(), key=lambda entry: entry["load_factor"], default=None)
         if first and self._deformation and self._deformation.is_large and abs(first["load_factor"] - 1) > 0.03:
             warn(
                 f"the failure's load factor, {first['load_factor']:.3g}, holds only if stresses grow in "
@@ -148,6 +147,9 @@ class Result:
                 f"until it is near 1."
             )
         return first
+
+    def _first_failures(self) -> list[dict[str, Any]]:
+        return [entries[0] for entries in self._most_loaded.values() if entries]
 
     @cached_property
     def _most_loaded(self) -> dict[str, list[dict[str, Any]]]:
@@ -181,9 +183,14 @@ class Result:
         """Save the undeformed network with this case's fields: `.vtu`, `.vtp`, `.vtk` or `.xdmf`."""
         result_network(self).write(path)
 
-    def _files(self) -> dict[str, Any]:
-        """What is written of it, by what each file's stem adds to the case's name."""
-        return {"": result_network(self)}
+    def _files(self, more: Mapping[str, Array]) -> dict[str, Any]:
+        return {"": result_network(self, more)}
+
+    def _drawn(self, more: Mapping[str, Array]) -> Any:
+        return result_network(self, more)
+
+    def _may_sag(self) -> bool:
+        return not self.problem.is_free
 
     def _check_members(self) -> None:
         if not self._is_checked and not self._is_conduction:
@@ -220,8 +227,14 @@ def result_on(
     return (problem._result_type or Result)(problem, loading, answers, row, refine)  # noqa: SLF001
 
 
-def result_files(result: Result) -> dict[str, Any]:
-    return result._files()  # noqa: SLF001
+def result_files(result: Result, more: Mapping[str, Array] | None = None) -> dict[str, Any]:
+    """What is written of it, by what each file's stem adds to the case's name. `more` are arrays on its fibers."""
+    return result._files(more or {})  # noqa: SLF001
+
+
+def result_field(result: Result, more: Mapping[str, Array] | None = None) -> Any:
+    """All its fibers as one network; or the mesh of a part that has none."""
+    return result._drawn(more or {})  # noqa: SLF001
 
 
 def warn_of_limits(results: Sequence[Result], with_fields: bool) -> None:
@@ -233,7 +246,8 @@ def warn_of_limits(results: Sequence[Result], with_fields: bool) -> None:
             points = problem.network.points[problem.watched] - problem.network.bounds[0]
             modes = np.linalg.qr(rigid_motions(points, np.arange(3)).reshape(-1, 6))[0]
             motions -= (motions.reshape(len(motions), -1) @ modes @ modes.T).reshape(motions.shape)
-        problem.validity.warn_of_deflections([result.name for result in results], motions, problem.is_free)
+        may_sag = np.array([result._may_sag() for result in results])  # noqa: SLF001
+        problem.validity.warn_of_deflections([result.name for result in results], motions, may_sag)
     for result in results:
         result._is_checked = False  # noqa: SLF001
         if with_fields:

@@ -57,8 +57,8 @@ class Validity:
         """A `thickness` is given where the network and its sections do not show it."""
         self._structure, self._supports, self._thickness = structure, supports, thickness
 
-    def warn_of_deflections(self, names: Sequence[str], motions: Array, is_free: bool) -> None:
-        """From the translations of the watched nodes, by case."""
+    def warn_of_deflections(self, names: Sequence[str], motions: Array, may_sag: Array) -> None:
+        """From the translations of the watched nodes, by case. `may_sag` marks those whose sag would matter."""
         if not motions.shape[1]:
             return
         size, spread = self._structure.network.diagonal, np.linalg.norm(np.ptp(motions, axis=1), axis=1)
@@ -67,11 +67,11 @@ class Validity:
                 f"{_label(names, is_large)}the network deforms by {spread[is_large][0] / size:.3g} times its own size, "
                 f"which is beyond linear theory. {_NONLINEAR}"
             )
-        elif self._span is not None and not is_free:
+        elif self._span is not None:
             directions, thickness = self._span
             across, held = motions @ directions.T, (motions @ directions.T)[:, -2 * len(self._supports) :]
             sag = np.maximum(across.max(axis=1) - held.max(axis=1), held.min(axis=1) - across.min(axis=1)).max(axis=1)
-            if (is_large := sag > thickness).any():
+            if (is_large := (sag > thickness) & may_sag).any():
                 warn(
                     f"{_label(names, is_large)}the network sags by {sag[is_large][0] / thickness:.3g} times its "
                     f"thickness between its supports, which stretches and stiffens it. Linear theory leaves that out. "

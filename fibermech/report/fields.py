@@ -1,6 +1,7 @@
 """A field file a case or a step, and what opens them all in ParaView."""
 
-from collections.abc import Iterable, Iterator, Sequence
+import json
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from importlib.resources import files
 from itertools import pairwise
 from pathlib import Path
@@ -12,41 +13,58 @@ from fibermech._core.files import make_folder, write_chunks, write_text
 from fibermech._core.progress import track
 from fibermech.errors import InputError
 from fibermech.formats import vtk_xml, xdmf
+from fibermech.formats.meshes import MeshField
 from fibermech.network.graph import Network, as_lines
 from fibermech.problem.cases import LoadCase
-from fibermech.problem.results import Result, result_network
+from fibermech.problem.results import Result, result_files
 
 SERIES = "series"
 _GRID = "UnstructuredGrid"
 
 
 class Series:
-    """Files that are written as they come. They have the same points and edges, which are encoded once."""
+    """Steps that are written as they come. Each is one field, or a part's field with those of its windows."""
 
     def __init__(self, folder: Path, form: str = "vtu", name: str = SERIES) -> None:
         make_folder(folder)
         self._folder, self._form, self._name = folder, form, name
-        self._geometry: Any = None
-        self._written: list[Any] = []
+        self._geometries: dict[str, Any] = {}
+        """A network's points and edges are the same in every step, and are encoded once."""
+        self._written: dict[str, list[Any]] = {}
+        self._stems: set[str] = set()
 
-    def add(self, name: str, network: Network) -> None:
-        lines, path = as_lines(network), self._folder / f"{name}.{self._form}"
-        if self._form == "xdmf":
-            self._geometry = self._geometry or xdmf.write_geometry(lines, self._folder)
-            self._written.append(xdmf.write(lines, path, self._geometry))
-        else:
-            self._geometry = self._geometry or vtk_xml.xml_geometry(lines, _GRID)
-            write_chunks(path, vtk_xml.xml_chunks(lines, _GRID, self._geometry))
-            self._written.append(path.name)
+    def add(self, name: str, fields: Mapping[str, Network | MeshField]) -> None:
+        """The fields go by what their files' stems add to the name."""
+        for suffix, field in fields.items():
+            if (stem := name + suffix).casefold() in self._stems:
+                raise InputError(f'a case and a window would both be written as "{stem}". Rename one.')
+            self._stems.add(stem.casefold())
+            written = self._write(self._folder / f"{stem}.{self._form}", suffix, field)
+            self._written.setdefault(suffix, []).append(written)
 
     def close(self, times: Sequence[float] = ()) -> None:
-        """Write the file that plays them all, and the script that shows it."""
-        if len(times) < len(self._written) or any(a >= b for a, b in pairwise(times)):
-            times = range(len(self._written))
-        path = self._folder / f"{self._name}.{'xdmf' if self._form == 'xdmf' else 'pvd'}"
-        (xdmf.write_series if self._form == "xdmf" else _write_pvd)(path, self._written, list(times))
+        """Write the files that play them all, and the script that shows those."""
+        names = []
+        for suffix, written in self._written.items():
+            if len(times) < len(written) or any(a >= b for a, b in pairwise(times)):
+                times = range(len(written))
+            names.append(f"{self._name}{suffix}.{'xdmf' if self._form == 'xdmf' else 'pvd'}")
+            (xdmf.write_series if self._form == "xdmf" else _write_pvd)(self._folder / names[-1], written, list(times))
         script = files(__package__).joinpath("paraview_view.py.in").read_text(encoding="utf-8")
-        write_text(self._folder / "view.py", script.replace("@SERIES@", path.name))
+        write_text(self._folder / "view.py", script.replace("@SERIES@", json.dumps(names)))
+
+    def _write(self, path: Path, key: str, field: Network | MeshField) -> Any:
+        lines = as_lines(field) if isinstance(field, Network) else field.as_lines()
+        geometry = self._geometries.get(key)
+        if self._form == "xdmf":
+            self._geometries[key] = geometry or xdmf.write_geometry(lines, self._folder)
+            return xdmf.write(lines, path, self._geometries[key])
+        if isinstance(field, MeshField):
+            field.write(path)
+        else:
+            self._geometries[key] = geometry or vtk_xml.xml_geometry(lines, _GRID)
+            write_chunks(path, vtk_xml.xml_chunks(lines, _GRID, self._geometries[key]))
+        return path.name
 
 
 def write_fields(results: Iterable[Result], cases: Sequence[LoadCase], folder: Path, form: str) -> Iterator[Result]:
@@ -56,7 +74,7 @@ def write_fields(results: Iterable[Result], cases: Sequence[LoadCase], folder: P
     series = Series(folder, form)
     with in_background() as later:
         for result in track(results, "Cases", len(cases)):
-            later(series.add, result.name, result_network(result))
+            later(series.add, result.name, result_files(result))
             yield result
     series.close([case.time for case in cases if case.time is not None])
 

@@ -3,12 +3,11 @@
 import re
 from pathlib import Path
 
-from fibermech.analysis.path.outcome import Fracture, LoadPath
+from fibermech.analysis.path.outcome import Fracture, LoadPath, frame_files, main_files
 from fibermech.formats.parsing.tables import write_table
 from fibermech.formats.xdmf import heavy_name
 from fibermech.network.bows import bent, has_bows
 from fibermech.network.graph import Network
-from fibermech.problem.results import result_network
 
 from .charts import plot_curve, plot_modulus
 from .fields import Series
@@ -32,21 +31,16 @@ def write_path(path: LoadPath, name: str, folder: Path, form: str | None, is_com
     _remove_fields(folder, form, name, stem, series_name)
     if len(curve["force"]) < 2:
         return
-    if isinstance(path, Fracture):
-        _write_field(path.at_peak(), name, folder, form)
-    elif is_complete:
-        _write_field(result_network(path.result), name, folder, form)
+    if is_fracture or is_complete:
+        for suffix, field in main_files(path).items():
+            field.write(folder / f"{name}{suffix}.{form}")
+            if isinstance(field, Network) and has_bows(field):
+                bent(field).write(folder / f"{name}_bent.{form}")
     series, times = Series(folder, form, series_name), []
-    for number, (time, network) in enumerate(path.frames()):
-        series.add(f"{stem}_{number:02d}" if is_fracture else f"{stem}_{number + 1:03d}", network)
+    for number, (time, fields) in enumerate(frame_files(path)):
+        series.add(f"{stem}_{number:02d}" if is_fracture else f"{stem}_{number + 1:03d}", fields)
         times.append(time)
     series.close(times)
-
-
-def _write_field(network: Network, name: str, folder: Path, form: str) -> None:
-    network.write(folder / f"{name}.{form}")
-    if has_bows(network):
-        bent(network).write(folder / f"{name}_bent.{form}")
 
 
 def _remove_fields(folder: Path, form: str, name: str, stem: str, series: str) -> None:

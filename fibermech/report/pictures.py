@@ -4,11 +4,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib.collections import LineCollection
+from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from fibermech._core.arrays import Array, norm
+from fibermech.errors import unknown
+from fibermech.formats.meshes import MeshField
 from fibermech.network.bows import bent, has_bows
 from fibermech.network.graph import Network
 
@@ -45,9 +47,7 @@ def plot_network(
     if _CRACK in arrays and "broken" in network.edge_data and colour not in (_CRACK, "broken"):
         order = order[network.edge_data["broken"][order] == 0]
 
-    spans = np.ptp(points[:, :2], axis=0)
-    figure = new_figure(9, float(np.clip(7.6 * spans[1] / (spans[0] or 1), 3.0, 8.0)) + 0.6)
-    axes = figure.add_subplot(aspect="equal")
+    figure, axes = _framed(points)
     lines = LineCollection(points[network.edges[order], :2], capstyle="round", colors="#31506f")
     axes.add_collection(lines)
     if colour == _CRACK:
@@ -58,10 +58,7 @@ def plot_network(
     if "support" in network.point_data and (held := network.point_data["support"] > 0).any():
         axes.scatter(*points[held, :2].T, s=9, marker="s", color="#d1242f", linewidths=0, zorder=3, label="supports")
         figure.legend(loc="outside lower left", frameon=False)
-    axes.set_title(", ".join(filter(None, [literal(title), f"displacement × {warp:.3g}" if warp and largest else ""])))
-    axes.autoscale()
-    axes.margins(0.03)
-    axes.set_axis_off()
+    _finish(axes, title, warp if largest else 0.0)
 
     figure.draw_without_rendering()
     points_a_unit = np.diff(axes.transData.transform([[0, 0], [1, 0]])[:, 0])[0] * 72 / figure.dpi
@@ -72,6 +69,44 @@ def plot_network(
     )
     lines.set_linewidth(np.clip(2 * np.nan_to_num(radius[order]) * points_a_unit, _THINNEST, 40))
     save_figure(figure, path)
+
+
+def plot_mesh(
+    field: MeshField, path: Path, colour: str | None = None, warp: float | None = None, title: str = ""
+) -> None:
+    """Draw a part's surface, warped by its displacement."""
+    arrays, facets = field.point_data, field.facets()
+    colour = colour or next(name for name in _COLOURS if name in arrays)
+    if colour not in arrays:
+        raise unknown("array", colour, arrays)
+    outline = Network(field.points, facets[:, :2])
+    motion = arrays.get("displacement", np.zeros(field.points.shape))
+    largest, is_lifted = norm(motion).max(), bool(np.linalg.norm(motion[:, 2]) > 0.3 * np.linalg.norm(motion))
+    if warp is None:
+        warp = (3 if is_lifted else 1) * _LARGEST_MOTION * outline.diagonal / largest if largest else 0.0
+    view = _view(outline, oblique=bool(is_lifted and warp))
+    corners = ((field.points + warp * motion) @ view.T)[facets]
+    order = np.argsort(corners[..., 2].sum(axis=1), kind="stable")
+    figure, axes = _framed(corners.reshape(-1, 3))
+    patches = PolyCollection(corners[order, :, :2], linewidths=0.2)
+    axes.add_collection(patches)
+    _colour(figure, patches, arrays[colour][facets[order]].mean(axis=1), colour)
+    patches.set_edgecolor("face")
+    _finish(axes, title, warp if largest else 0.0)
+    save_figure(figure, path)
+
+
+def _framed(points: Array) -> tuple[Figure, Any]:
+    spans = np.ptp(points[:, :2], axis=0)
+    figure = new_figure(9, float(np.clip(7.6 * spans[1] / (spans[0] or 1), 3.0, 8.0)) + 0.6)
+    return figure, figure.add_subplot(aspect="equal")
+
+
+def _finish(axes: Any, title: str, warp: float) -> None:
+    axes.set_title(", ".join(filter(None, [literal(title), f"displacement × {warp:.3g}" if warp else ""])))
+    axes.autoscale()
+    axes.margins(0.03)
+    axes.set_axis_off()
 
 
 def _view(network: Network, oblique: bool) -> Array:

@@ -61,6 +61,8 @@ def facts(content: Mapping[str, Any], skip: Iterable[str] = ()) -> None:
 
 def headline(summary: Mapping[str, Any]) -> None:
     line = f"{summary['model']}, {summary['method']}: {summary['nodes']:,} nodes, {summary['fine_dofs']:,} unknowns"
+    if "part" in summary:
+        line += f", as a {summary['part']} part of {summary['elements']:,} elements"
     if summary["coarse_dofs"] is not None:
         line += f"; {summary['coarse_dofs']:,} coarse unknowns on {'×'.join(map(str, summary['cells']))} cells"
         line += f", k = {summary['layers']}" if summary["layers"] else ""
@@ -88,10 +90,22 @@ def cases(summary: Mapping[str, Any]) -> None:
     for kind in ("strain", "stress"):
         if all(isinstance(entry.get(kind), dict) for entry in entries):
             table([kind, *entries[0][kind]], ([name, *entry[kind].values()] for name, entry in shown.items()))
+    if "map" in entries[0]:
+        _in_a_part(shown)
     if len(shown) == 1:
         _most_loaded(entries[0])
     if more := len(summary["cases"]) - len(shown):
         print(f"\n... and {more} more cases")
+
+
+def _in_a_part(entries: Mapping[str, Any]) -> None:
+    keys = list(next(iter(entries.values()))["map"])
+    places = [(name, {"the map": entry["map"]} | entry.get("windows", {})) for name, entry in entries.items()]
+    rows = ([name, place, *map(values.get, keys)] for name, found in places for place, values in found.items())
+    table(["case", "the most in", *(key.replace("_", " ") for key in keys)], rows)
+    for name, entry in entries.items():
+        if "offered_window" in entry and len(entries) == 1:
+            print(f"\nTo see the most loaded fibers, add:\n[windows.{name}]\nbox = {entry['offered_window']}")
 
 
 def _most_loaded(entry: Mapping[str, Any]) -> None:
@@ -109,7 +123,7 @@ def test(summary: Mapping[str, Any]) -> None:
     (entry,) = summary["cases"].values()
     facts(
         {key: value for key, value in entry.items() if value is not None},
-        skip=("reactions", "moments", "most_loaded", "bending_note", "curve"),
+        skip=("reactions", "moments", "most_loaded", "bending_note", "curve", "offered_window"),
     )
     _most_loaded(entry)
 
@@ -119,7 +133,7 @@ def entries(summary: Mapping[str, Any]) -> None:
     headline(summary)
     for name, entry in summary["cases"].items():
         print(f"\nCase {name}")
-        facts({key: "none" if value == [] else value for key, value in entry.items()})
+        facts({key: "none" if isinstance(value, list) and not value else value for key, value in entry.items()})
 
 
 def frequencies(summary: Mapping[str, Any]) -> None:

@@ -20,13 +20,15 @@ from fibermech._core.progress import log
 from fibermech._core.version import __version__
 from fibermech.errors import AccuracyError, FibermechError, FibermechWarning, InputError, unknown
 from fibermech.formats.vtk_xml import xml_chunks
-from fibermech.lod.model.upscaled import UpscaledModel, describe_model
-from fibermech.network.graph import as_lines
+from fibermech.lod.model.upscaled import describe_model
+from fibermech.network.graph import Network, as_lines
 from fibermech.problem.cases import LoadCase
-from fibermech.problem.results import result_network
-from fibermech.solvers.base import solve_in_batches
+from fibermech.problem.results import result_files
+from fibermech.solvers.base import Solver, solve_in_batches
+from fibermech.solvers.direct import DirectSolver
 from fibermech.study.cases import cases_from_tables
 from fibermech.study.schema import CaseTable, Table, explained
+from fibermech.study.study import read_part
 
 from .gate import Gate, is_loopback
 
@@ -37,6 +39,7 @@ _LONGEST_MESSAGE = 2000  # characters
 
 _Tolerance = Annotated[float | None, Query(description="Iterate until the energy error is under this.")]
 _Fields = Annotated[bool, Query(description="Also rebuild the fine field, for its peak and the error estimate.")]
+_Window = Annotated[str | None, Query(description="For a part: this window's fibers, in place of the continuum.")]
 
 
 class Cases(Table):
@@ -46,13 +49,13 @@ class Cases(Table):
 def make_app(paths: Sequence[Path], token: str | None = None) -> FastAPI:
     if len({path.stem for path in paths}) < len(paths):
         raise InputError("two models have the same name, which is the file's stem. Rename one.")
-    models = {path.stem: describe_model(path) for path in paths}
+    models = {path.stem: _opened(path) for path in paths}
     summary = "Load cases on upscaled fiber networks."
     app = FastAPI(title="fibermech", version=__version__, summary=summary, dependencies=[Depends(_refuse_the_unclear)])
     app.add_middleware(Gate, token=token)
     lock = threading.Lock()
 
-    def find(name: str) -> tuple[UpscaledModel, dict[str, Any]]:
+    def find(name: str) -> tuple[Solver, dict[str, Any]]:
         if name not in models:
             raise HTTPException(404, str(unknown("model", name, models)))
         return models[name]
@@ -86,14 +89,14 @@ def make_app(paths: Sequence[Path], token: str | None = None) -> FastAPI:
     def solve(name: str, body: Cases, fields: _Fields = False, tolerance: _Tolerance = None) -> Response:
         """The summary of some cases, with any warnings."""
         model = find(name)[0]
-        cases = _cases(body, model, fine=fields or tolerance is not None)
+        cases = _cases(body, model, fine=fields or tolerance is not None or model.needs_fields)
         with solving() as caught:
             results = solve_in_batches(model, cases, fields, tolerance)
             entries = {result.name: result.summary(fields) for result in results}
         return JSONResponse(model.describe() | {"cases": entries, "warnings": _texts(caught)})
 
     @app.post("/models/{name}/field", response_class=Response, responses={200: {"content": {"application/xml": {}}}})
-    def field(name: str, body: Cases, tolerance: _Tolerance = None) -> Response:
+    def field(name: str, body: Cases, tolerance: _Tolerance = None, window: _Window = None) -> Response:
         """One case's `.vtu` file. The header X-Error-Estimate has its estimate, and X-Warnings any warnings."""
         model = find(name)[0]
         if len(body.cases) != 1:
@@ -101,12 +104,29 @@ def make_app(paths: Sequence[Path], token: str | None = None) -> FastAPI:
         with solving() as caught:
             result = model.solve(_cases(body, model, fine=True)[0], tolerance=tolerance)
             headers = {"X-Error-Estimate": repr(result.error_estimate)}
-            content = b"".join(xml_chunks(as_lines(result_network(result)), "UnstructuredGrid"))
+            content = _file_of(result_files(result), window)
         if caught:
             headers["X-Warnings"] = " ".join(_texts(caught)).encode("ascii", "replace").decode()
         return Response(content, media_type="application/xml", headers=headers)
 
     return app
+
+
+def _opened(path: Path) -> tuple[Solver, dict[str, Any]]:
+    if path.suffix.lower() != ".toml":
+        return describe_model(path)
+    study = read_part(path)
+    solver, tables = DirectSolver(study.problem), study.tables
+    places = tables.model_dump(include={"supports", "regions", "probes", "windows"}, exclude_defaults=True)
+    return solver, solver.describe() | places
+
+
+def _file_of(fields: dict[str, Any], window: str | None) -> bytes:
+    if window is None:
+        field = fields[""]
+    elif (field := fields.get(f"_{window}")) is None:
+        raise unknown("window", window, [suffix[1:] for suffix in fields if suffix])
+    return b"".join(xml_chunks(as_lines(field), "UnstructuredGrid") if isinstance(field, Network) else field.chunks())
 
 
 async def _refuse_the_unclear(request: Request) -> None:
@@ -140,7 +160,7 @@ def _has_formula(case: CaseTable) -> bool:
     return any(isinstance(value, str) for value in (*case.line_load.values(), case.swelling, *prescribed))
 
 
-def _cases(body: Cases, model: UpscaledModel, fine: bool) -> list[LoadCase]:
+def _cases(body: Cases, model: Solver, fine: bool) -> list[LoadCase]:
     if not 1 <= len(body.cases) <= MAX_CASES:
         raise InputError(f"there are {len(body.cases)} cases. Send from 1 to {MAX_CASES}.")
     costly = sum(fine or _has_formula(case) for case in body.cases.values())

@@ -55,11 +55,16 @@ def factor(lower: Sparse, shift: float = 0.0) -> Solve:
     lower = lower.tocsc()
     for extra in SHIFTS:
         shifted = lower + sp.diags_array((shift + extra) * lower.diagonal()) if shift + extra else lower
-        try:
-            return _BACKENDS[backend()](shifted.tocsc())
-        except _NotPositiveDefiniteError:
-            continue
+        if solve := factor_if_definite(shifted):
+            return solve
     raise not_definite()
+
+
+def factor_if_definite(lower: Sparse) -> Solve | None:
+    try:
+        return _BACKENDS[backend()](lower.tocsc())
+    except _NotPositiveDefiniteError:
+        return None
 
 
 def not_definite() -> FibermechError:

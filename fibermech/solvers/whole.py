@@ -13,7 +13,7 @@ from .blocks import BlockMatrix
 from .cholmod import Solve
 from .cost import Body, direct_cost
 from .ordering import best_sparsity, can_dissect
-from .supernodal.factor import scale_of, surely_factored
+from .supernodal.factor import NotDefiniteError, scale_of, surely_factored
 from .supernodal.sparsity import Sparsity
 
 _KERNELS_PAY = 0.8  # seconds of a factorization: below this, loading the compiled kernels takes longer than they save
@@ -36,6 +36,28 @@ def factorized(system: Subsystem, shift: float = 0.0) -> Solve:
         return solution
 
     return on_free
+
+
+class SparseTangents:
+    """Matrices on a subsystem's unknowns, which need not be definite. Each is factored when it is put to use."""
+
+    def __init__(self, system: Subsystem) -> None:
+        self.components, self.fixed, self._free = system.components, system.fixed, system.free
+
+    def use(self, matrix: Sparse) -> None:
+        """Raises NotDefiniteError."""
+        solve = cholmod.factor_if_definite(sp.tril(sp.csr_array(matrix)[self._free][:, self._free]))
+        if solve is None:
+            raise NotDefiniteError
+        self._solve = solve
+
+    def require_definite(self) -> None:
+        """The factorization has shown that."""
+
+    def solve(self, block: Array, tolerance: float = 0.0) -> Array:
+        solution = np.zeros(block.shape)
+        solution[self._free] = self._solve(block[self._free])
+        return solution
 
 
 def factorized_blocks(matrix: BlockMatrix, fixed: Array, shift: float = 0.0) -> Solve:

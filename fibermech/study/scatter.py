@@ -34,11 +34,14 @@ class Text(Record):
     content: str
 
 
+def border_depth(study: Study) -> float:
+    return max((getattr(region, "depth", 0.0) for region in study.supports.values()), default=0.0)
+
+
 def properties_of(
     study: Study, method: str, boundary: str | None, depth: float | None, workers: int | None
 ) -> dict[str, Any]:
-    if depth is None:
-        depth = max((getattr(region, "depth", 0.0) for region in study.supports.values()), default=0.0)
+    depth = border_depth(study) if depth is None else depth
     network = study.as_saved if study.period else study.network
     chosen = Method(method, Options(**study.coarse, workers=workers))
     with located(study.path):

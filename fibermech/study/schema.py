@@ -186,10 +186,26 @@ class SupportTable(RegionTable):
     stiffness: Annotated[dict[str, float], BeforeValidator(_lower_keys)] | None = None
 
 
+class PartTable(Table):
+    material: str
+    size: Point | None = None
+    mesh: str | None = None
+    angle: float = 0.0
+    holes: list[list[float]] = Field([])
+    notches: list[list[float]] = Field([])
+    refine: int = 0
+
+
+class WindowTable(Table):
+    box: Annotated[list[Point], Field(min_length=2, max_length=2)]
+
+
 class CasesFile(Table):
     """All that `solve` reads of a study."""
 
     network: Any = None
+    part: Any = None
+    windows: Any = None
     material: Any = None
     bonds: Any = None
     coarse: Any = None
@@ -206,11 +222,24 @@ class MaterialFile(CasesFile):
 
 class StudyFile(MaterialFile):
     material: MaterialTable = Field(default_factory=MaterialTable)
-    network: NetworkTable
+    network: NetworkTable = Field(default_factory=NetworkTable)
+    part: PartTable | None = None
+    windows: dict[str, WindowTable] = Field({})
     coarse: CoarseTable = Field(default_factory=CoarseTable)
     supports: dict[str, SupportTable] = Field({})
     regions: dict[str, RegionTable] = Field({})
     probes: dict[str, Point] = Field({})
+
+    @model_validator(mode="after")
+    def _network_or_part(self) -> "StudyFile":
+        given = self.model_fields_set
+        if self.part and (others := [name for name in ("network", "material", "bonds", "coarse") if name in given]):
+            raise ValueError(f"[part] has its saved material, and so takes no [{others[0]}]. Remove one of them.")
+        if not self.part and "network" not in given:
+            raise ValueError("network is missing. Add it, or a [part].")
+        if self.windows and not self.part:
+            raise ValueError("[windows] go with a [part]. A network has its fibers everywhere.")
+        return self
 
 
 def validated(schema: type[_Model], data: Any) -> _Model:

@@ -15,6 +15,8 @@ from fibermech.network.graph import Network
 from fibermech.network.periodic import as_specimen, checked_period
 from fibermech.network.reading import import_network, warn_of_suspects
 from fibermech.network.regions import Box, Face, NodeSet, Region, Sphere
+from fibermech.part.material import load_material
+from fibermech.part.part import Part
 from fibermech.physics.bonds import Bonds
 from fibermech.physics.catalog import material_class
 from fibermech.physics.from_file import from_file
@@ -24,7 +26,7 @@ from fibermech.problem.cases import LoadCase
 from fibermech.problem.problem import Problem
 
 from .cases import cases_from_tables, meshes_of
-from .schema import BondsTable, MaterialFile, MaterialTable, RegionTable, StudyFile, validated
+from .schema import BondsTable, MaterialFile, MaterialTable, PartTable, RegionTable, StudyFile, validated
 from .toml import read_toml
 
 
@@ -39,22 +41,24 @@ class Study:
             self.supports = {name: _region(f"supports.{name}", table) for name, table in self.tables.supports.items()}
             self._regions = {name: _region(f"regions.{name}", table) for name, table in self.tables.regions.items()}
             table = self.tables.network
-            if (table.file is None) == (table.generate is None):
+            if (table.file is None) == (table.generate is None) and not self.tables.part:
                 raise InputError("network: give either a file or generate.")
-        self.network_file = path if table.file is None else path.parent / table.file.replace("\\", "/")
+        self.network_file = path if table.file is None else self._beside(table.file)
         self.keep = self.tables.network.keep
         self.coarse: dict[str, Any] = self.tables.coarse.given()
         """The [coarse] table, as arguments for `upscale`."""
 
     @cached_property
     def material(self) -> Material:
-        return material_on(self, self.as_saved)
+        return self.problem.material if self.tables.part else material_on(self, self.as_saved)
 
     @cached_property
     def as_saved(self) -> Network:
         """The network with any edges that wrap around its periodic cell."""
         table = self.tables.network
         with located(self.path):
+            if self.tables.part:
+                raise InputError("has a [part], and this needs the fibers of a [network].")
             if table.generate is None:
                 options: dict[str, Any] = table.model_dump(include={"scale", "weld", "dialect", "columns"})
                 return import_network(self.network_file, **options, bonds=self._bond_array).network
@@ -98,11 +102,24 @@ class Study:
         regions, probes = self._regions, self.tables.probes
         has_strain = any(case.strain is not None for case in self.tables.cases.values())
         with located(self.path):
+            if self.tables.part:
+                return self._part(self.tables.part)
             if has_strain and not self.supports:
                 if not self.period:
                     raise InputError("a case has a strain, which is for a periodic cell. Give period under [network].")
                 return Problem(self.as_saved, self.material, {}, probes=probes, period=self.period)
             return Problem(self.network, self.material, self.supports, regions=regions, probes=probes, keep=self.keep)
+
+    def _part(self, table: PartTable) -> Problem:
+        given = table.given()
+        material = load_material(self._beside(given.pop("material")))
+        if table.mesh is not None:
+            given["mesh"] = self._beside(table.mesh)
+        windows = {name: Box(*window.box) for name, window in self.tables.windows.items()}
+        return Part(material, self.supports, regions=self._regions, probes=self.tables.probes, windows=windows, **given)
+
+    def _beside(self, name: str) -> Path:
+        return self.path.parent / name.replace("\\", "/")
 
     @cached_property
     def cases(self) -> list[LoadCase]:
@@ -139,6 +156,14 @@ def origin_of(study: Study) -> dict[str, Any]:
 def read_study(path: PathLike) -> Study:
     """Read a study file. The result has its `problem`, its `cases`, and `coarse` for `upscale`."""
     return Study(Path(path))
+
+
+def read_part(path: Path) -> Study:
+    """The study of a part, given in the place of a saved model."""
+    study = Study(path)
+    if not study.tables.part:
+        raise InputError(f"{path}: is the study of a network, and no saved model. Make one with `fibermech build`.")
+    return study
 
 
 def read_material(path: Path) -> Material:

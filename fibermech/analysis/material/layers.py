@@ -27,11 +27,10 @@ _FARTHEST = 0.03  # the loosest tolerance that an iteration is given
 _ON_FACE = 1e-6  # of the period
 
 
-def layer_depths(
-    cell: Network, fibers: Material, law: CellLaw, motions: Sequence[Motion], method: Method
-) -> tuple[Array, Array]:
-    """The law's `free_depths` and `held_depths`. The cell has its `CORRECTORS`."""
-    free, held = np.zeros((2, law.dimension, 2))
+def with_layers(law: CellLaw, cell: Network, fibers: Material, motions: Sequence[Motion], method: Method) -> CellLaw:
+    """The cell has its `CORRECTORS`."""
+    free, held, free_offsets = np.zeros((3, law.dimension, 2))
+    held_offsets = law.held_offsets.copy()
     repeats = int(np.clip(_NODES // len(cell.points), 1, _MOST_CELLS))
     for axis in track(range(law.dimension), "Measuring the edges", law.dimension):
         sides = law.period * np.where(np.arange(3) == axis, repeats, 1)
@@ -39,22 +38,38 @@ def layer_depths(
         piece = trimmed_for(tiled(cell, law.period, np.array([[law.origin, law.origin + sides]])), fibers, box=box)
         slab = Problem(piece, fibers, {}, period=(sides * (np.arange(3) != axis)).tolist()).structure
         name = method.of_whole(slab, 2)
-        offsets = slab.network.points[:, axis] - law.origin[axis]
-        on_faces = np.flatnonzero(np.abs(np.abs(offsets / sides[axis] - 0.5) - 0.5) < _ON_FACE)
+        heights = slab.network.points[:, axis] - law.origin[axis]
+        on_faces = np.flatnonzero(np.abs(np.abs(heights / sides[axis] - 0.5) - 0.5) < _ON_FACE)
         volume = float(sides[: law.dimension].prod())
 
         along = [other for other in range(law.dimension) if other != axis]
-        states = np.column_stack([_uniaxial(law, mode) for other in along for mode in _modes(law, other)])
-        kept = _kept(Cell(slab, law.origin, name), law, motions, states, volume)
+        states = np.column_stack([_uniaxial(law, mode) for other in along for mode in _modes(law, other, sum(along) - other)])
+        kept, offsets = _kept(Cell(slab, law.origin, name), law, motions, states, volume)
         free[axis] = sides[axis] / 2 * (1 - kept.reshape(len(along), -1).mean(axis=0))
-        states = np.eye(law.strain_count)[:, _modes(law, axis)]
-        gained = _kept(Cell(slab, law.origin, name, on_faces), law, motions, states, volume, on_faces)
-        held[axis] = sides[axis] / 2 * (1 - 1 / gained)
-    return free, held
+        free_offsets[axis] = offsets[axis].reshape(len(along), -1).mean(axis=0) - sides[axis] / 2
+        states = np.eye(law.strain_count)[:, [mode for other in along for mode in _modes(law, axis, other)]]
+        gained, offsets = _kept(Cell(slab, law.origin, name, on_faces), law, motions, states, volume, on_faces)
+        held[axis] = sides[axis] / 2 * (1 - 1 / gained.reshape(len(along), -1).mean(axis=0))
+        held_offsets[axis, 0] = offsets[axis, 0] - sides[axis] / 2
+    return replace(law, free_depths=free, held_depths=held, free_offsets=free_offsets, held_offsets=held_offsets)
 
 
-def _modes(law: CellLaw, axis: int) -> list[int]:
-    """The stretch along an axis, and a plate's curvature along it."""
+def bending_offsets(cell: Cell, law: CellLaw, strains: Array, centre: Array) -> Array:
+    """The `held_offsets`, from the cell's unit `strains`. A clamped strip cannot tell these: a shear force evens it."""
+    middles = np.vstack([np.mean(cell.places(kind), axis=0) for kind in cell.structure.rows.values()])
+    offsets = np.zeros((law.dimension, 2))
+    for axis in range(2) if law.kind == "plate" else ():
+        turns = ((middles[:, axis] + centre[axis] - law.origin[axis]) / law.period[axis] + 1e-9) % 1 - 0.5
+        turns[turns < _ON_FACE - 0.5] = 0  # a row in the face is on both sides
+        energies = (strains[:, :6] @ _uniaxial(law, 3 + axis)) ** 2
+        offsets[axis, 1] = np.average(turns, weights=energies) * law.period[axis]
+    return offsets
+
+
+def _modes(law: CellLaw, axis: int, other: int) -> list[int]:
+    """The stretch along an axis; and a plate's curvature along it, or a solid's shear between it and the `other`."""
+    if law.kind == "solid":
+        return [axis, 6 - axis - other]
     return [axis, 3 + axis] if law.kind == "plate" else [axis]
 
 
@@ -66,8 +81,8 @@ def _uniaxial(law: CellLaw, mode: int) -> Array:
 
 def _kept(
     slab: Cell, law: CellLaw, motions: Sequence[Motion], states: Array, volume: float, held: Array | None = None
-) -> Array:
-    """The slab's energy in each state, over that of the endless material. It starts from that one's field."""
+) -> tuple[Array, Array]:
+    """The slab's energy in each state, over that of the endless material; and that energy's centre, by axis."""
     correctors = slab.structure.network.point_data[CORRECTORS].reshape(len(slab.points), -1, slab.width)
     endless = volume * np.einsum("ik,ij,jk->k", states, law.stiffness, states)
     guesses = np.einsum("nmc,mk->knc", correctors[:, : law.strain_count], states)
@@ -78,9 +93,6 @@ def _kept(
     # The iteration measures its error against the change that it makes.
     changes = np.maximum(np.sum(strains**2, axis=0) / endless - 0.8, 0.1)
     relaxed = slab.relaxed(strains, tolerance=min(_ERROR / np.sqrt(changes.max()), _FARTHEST))
-    return np.sum(relaxed.strains**2, axis=0) / endless
-
-
-def with_layers(law: CellLaw, cell: Network, fibers: Material, motions: Sequence[Motion], method: Method) -> CellLaw:
-    free, held = layer_depths(cell, fibers, law, motions, method)
-    return replace(law, free_depths=free, held_depths=held)
+    energies = relaxed.strains**2
+    middles = np.vstack([np.mean(slab.places(kind), axis=0) for kind in slab.structure.rows.values()])
+    return energies.sum(axis=0) / endless, middles.T @ energies / energies.sum(axis=0)

@@ -26,11 +26,12 @@ from fibermech.physics.material import Elastic, Material, formulas_of, with_name
 from fibermech.physics.structure import Structure
 
 from .hot_spots import hot_spots
-from .layers import with_layers
+from .layers import bending_offsets, with_layers
 from .shear import transverse_shear
 
 _TOLERANCE = 3e-4  # of a corrector, in the energy norm
 _SHEAR_TOLERANCE = 3e-3
+_ALONG = (np.arange(8) + 0.5) / 8  # of an edge
 _SOFTEST = 1e-11  # of the stiffest strain's: under this a stiffness is that of the solver's faint springs
 
 
@@ -98,6 +99,7 @@ def made_material(
         law = replace(law, shear_compliance=shear.compliance)
         pairs = zip(unit, _of_no_mean(shear.unit, problem.network), strict=True)
         unit = Relaxed(*(np.concatenate([old[..., :6], new, old[..., 6:]], axis=-1) for old, new in pairs))
+    law = replace(law, held_offsets=bending_offsets(cell, law, unit.strains, stated.centre))
     peaks = hot_spots(cell, unit.strains, law)
     correctors = unit.fields.transpose(0, 2, 1).reshape(len(cell.points), -1).astype(np.float32)
     del cell, unit
@@ -161,7 +163,7 @@ def _law(stated: CellProblem, origin: Array, energies: Array, fields: Array) -> 
     free = -np.linalg.solve(stiffness, energies[:count, count:])
     whole = Structure(ties.cell, problem.material).masses
     # A corrector is the length over which the fibers make up for a unit of strain.
-    wander = np.sqrt(np.average(norm(fields[:, :3, 0]) ** 2, weights=problem.network.masses))
+    wander = np.average(norm(fields[:, : len(ties.axes), 0]), weights=problem.network.masses)
     member = np.average(structure.fibers.lengths, weights=structure.fibers.lengths)
     law = CellLaw(
         kind,
@@ -171,6 +173,9 @@ def _law(stated: CellProblem, origin: Array, energies: Array, fields: Array) -> 
         locked_energies=energies[count:, count:] - free.T @ stiffness @ free,
         free_depths=np.zeros(0),
         held_depths=np.zeros(0),
+        free_offsets=np.zeros(0),
+        held_offsets=np.zeros(0),
+        load_offsets=_load_offsets(structure, origin, ties.period),
         period=ties.period,
         origin=origin,
         thickness=float(ties.cell.size[2]) if is_sheet else 0.0,
@@ -183,6 +188,15 @@ def _law(stated: CellProblem, origin: Array, energies: Array, fields: Array) -> 
     return law, states
 
 
+def _load_offsets(structure: Structure, origin: Array, period: Array) -> Array:
+    fibers, axes = structure.fibers, period > 0
+    places = fibers.points[fibers.edges[:, 0], None] + fibers.vectors[:, None] * _ALONG[:, None] - origin
+    turns = np.zeros((len(places), 3))
+    turns[:, axes] = np.mean((places[..., axes] / period[axes] + 1e-9) % 1 - 0.5, axis=1)
+    masses = fibers.lengths if structure.masses is None else structure.masses[structure.is_fiber]
+    return np.array([np.average(turns, axis=0, weights=weights) for weights in (fibers.lengths, masses)]) * period
+
+
 def _is_stiff(matrix: Array, usual: float) -> bool:
     values = np.linalg.eigvalsh(matrix)
     return bool(values[0] > _SOFTEST * max(values[-1], usual))
@@ -193,8 +207,8 @@ def _described(law: CellLaw) -> dict[str, Any]:
     names = "xyz"[: law.dimension]
     for key, depths in (("soft_edge", law.free_depths), ("stiff_grip", law.held_depths)):
         found[f"{key}_depths"] = dict(zip(names, depths[:, 0].tolist(), strict=True))
-        if law.kind == "plate":
-            found[f"{key}_depths_in_bending"] = dict(zip(names, depths[:, 1].tolist(), strict=True))
+        if second := {"plate": "bending", "solid": "shear"}.get(law.kind):
+            found[f"{key}_depths_in_{second}"] = dict(zip(names, depths[:, 1].tolist(), strict=True))
     if law.kind == "plate":
         found["transverse_shear_compliance"] = law.shear_compliance.tolist()
     return found

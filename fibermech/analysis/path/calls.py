@@ -9,7 +9,7 @@ from fibermech._core.files import PathLike
 from fibermech.analysis.methods import Method
 from fibermech.errors import StabilityError
 from fibermech.problem.cases import LoadCase, Loading
-from fibermech.problem.problem import Problem
+from fibermech.problem.problem import Problem, is_network
 from fibermech.problem.results import Result
 from fibermech.solvers.base import Solver
 
@@ -124,9 +124,10 @@ class NonlinearSolver(Solver):
     ) -> None:
         require_members(problem, "a nonlinear solve")
         super().__init__(problem)
-        self.method = Method(method).of_whole(problem.structure, SOLVES_A_TANGENT)
+        self.method = Method(method).of_whole(problem.structure, SOLVES_A_TANGENT) if is_network(problem) else "direct"
         self._settings = Settings(is_large=True, past_buckling=past_buckling, method=self.method, steps=steps)
-        is_slack(problem, self.method)  # refuses a rigid motion now
+        if is_network(problem):
+            is_slack(problem, self.method)  # refuses a rigid motion now
 
     def __repr__(self) -> str:
         return f"NonlinearSolver({self.problem!r})"

@@ -15,9 +15,10 @@ from fibermech._core.progress import counted, log, track
 from fibermech._core.version import __version__
 from fibermech.analysis.methods import Method
 from fibermech.errors import InputError, StabilityError, located, warn
+from fibermech.part.part import Part
 from fibermech.problem.cases import LoadCase, Loading
 from fibermech.problem.checking import CaseChecker
-from fibermech.problem.problem import Problem
+from fibermech.problem.problem import Problem, fibers_in
 from fibermech.problem.results import Result
 from fibermech.solvers.cost import bodies_of, direct_cost, iterative_cost
 from fibermech.solvers.spins import Spins
@@ -26,10 +27,12 @@ from fibermech.solvers.weakening import iteration_tolerance, updates_between_fac
 from .freedom import require_members
 from .gauge import gauge_of
 from .limits import warn_of_linear_limits
+from .plates import PlateStepping, require_plate
 from .record import STOPPED, UNBREAKABLE, Frame, Record
 from .scaling import Scaling
 from .settings import Settings
 from .stepping import Stepping
+from .windows import WindowScaling, with_a_window
 
 _SECONDS_BETWEEN_SAVES = 20.0
 _SAVING = 0.05  # the share of the time that may go into saving
@@ -54,6 +57,8 @@ class Driver:
     """One case's path. Whatever can be refused with no long work is refused when it is made."""
 
     def __init__(self, problem: Problem, case: LoadCase, settings: Settings, checkpoint: Path | None = None) -> None:
+        if isinstance(problem, Part):
+            problem = _ready(problem, case, settings)
         self.problem, self.checkpoint = problem, checkpoint
         self.loading = _checked(problem, case, settings)
         self._is_scaled = settings.breaks and not settings.is_large and not self.loading.history
@@ -68,9 +73,7 @@ class Driver:
         """The last frame after each step. A path that cannot go on ends as `STOPPED`."""
         name = self.loading.name
         with located(f'case "{name}"' if name else "the case"):
-            stepper = self._stepper = (Scaling if self._is_scaled else Stepping)(
-                self.problem, self.loading, self.settings, self.gauge
-            )
+            stepper = self._stepper = self._made_stepper()
             digest = self._digest(stepper)
             self._resume(digest)
             try:
@@ -93,6 +96,12 @@ class Driver:
     def result(self, frame: Frame) -> Result:
         assert self._stepper
         return self._stepper.result(frame, np.array(self.record.broken[: frame.point.breaks], int))
+
+    def _made_stepper(self) -> Stepper:
+        arguments = (self.loading, self.settings, self.gauge)
+        if isinstance(self.problem, Part):
+            return (WindowScaling if self._is_scaled else PlateStepping)(self.problem, *arguments)
+        return (Scaling if self._is_scaled else Stepping)(self.problem, *arguments)
 
     def _advance(self, stepper: Stepper, digest: str) -> Iterator[Frame]:
         record = self.record
@@ -140,13 +149,15 @@ class Driver:
             return ""
         settings = {name: value for name, value in asdict(self.settings).items() if name != "stop"}
         digest = xxh3_64(repr((__version__, settings, self.loading.history)).encode())
-        strengths = self.problem.structure.strengths.given if self.settings.breaks else []
+        strengths = fibers_in(self.problem).strengths.given if self.settings.breaks else []
         for array in (*stepper.fingerprint(), *strengths):
             digest.update(np.ascontiguousarray(array).data)
         return digest.hexdigest()
 
     def _method(self, settings: Settings) -> str:
         problem = self.problem
+        if isinstance(problem, Part):
+            return "direct"
         if not self._is_scaled or settings.method not in ("lod", "auto"):
             return Method(settings.method).of_whole(problem.structure, SOLVES_A_TANGENT)
         bodies = bodies_of(problem, Method().for_cases(problem, [self.loading]).acting) or bodies_of(problem)
@@ -157,14 +168,25 @@ class Driver:
         return "direct" if direct.fits and is_quicker else "iterative"
 
 
+def _ready(part: Part, case: LoadCase, settings: Settings) -> Part:
+    if settings.method in ("iterative", "fem"):
+        raise InputError(f"a part's path is solved directly. Leave out --method {settings.method}.")
+    if not settings.breaks:
+        require_plate(part, settings)
+        return part
+    if settings.is_large or case.history is not None:
+        raise InputError("a part's fibers break in linear theory, with no history. Solve the whole network for those.")
+    return with_a_window(part, case)
+
+
 def _checked(problem: Problem, case: LoadCase, settings: Settings) -> Loading:
     if settings.breaks and problem.material.model == "fiber":
         raise InputError(
             'the fiber model shares its bending among edges, which cannot break one by one. Use model = "beam".'
         )
-    if settings.is_large or case.history is not None or not settings.breaks:
+    if not isinstance(problem, Part) and (settings.is_large or case.history is not None or not settings.breaks):
         require_members(problem, "a nonlinear solve" if settings.is_large else "a path in steps")
-    if settings.breaks and not problem.structure.has_strength:
+    if settings.breaks and not fibers_in(problem).has_strength:
         raise InputError("nothing has a strength, so nothing can break. Give the fibers or the bonds one.")
     loading = CaseChecker(problem, nonlinear=settings.is_large)(case)
     Spins(problem).refuse_idle_moments(loading)

@@ -6,7 +6,6 @@ import numpy as np
 
 from fibermech._core.arrays import Array
 from fibermech._core.interrupts import allow_interrupt
-from fibermech.physics.kinematics import nodal_forces
 from fibermech.solvers.supernodal.factor import NotDefiniteError
 from fibermech.solvers.tangent import Tangents
 
@@ -76,6 +75,8 @@ class Equilibrium:
     A search that has slowed down ends at an error that is `enough`. What keeps it busy then is slack members that
     whirl about their chords, with next to no energy.
     """
+
+    _linearization: type[Linearization] = Linearization
 
     def __init__(self, mesh: Mesh, tangents: Tangents, tolerance: float, enough: float) -> None:
         self.mesh, self.tangents = mesh, tangents
@@ -153,7 +154,7 @@ class Equilibrium:
     ) -> tuple[Linearization, Array]:
         """The tangent with as much drag as makes it definite and its move sensible; and that move."""
         if linear is None:
-            linear = Linearization(self.mesh, self.tangents, trial)
+            linear = self._linearization(self.mesh, self.tangents, trial)
             search.refused = -1.0
         while True:
             try:
@@ -232,8 +233,7 @@ class Equilibrium:
         """Further steps with the same tangent, on the true residual."""
         mesh, error = self.mesh, np.inf
         while True:
-            forces = nodal_forces(mesh.elements, mesh.kinematics.slopes(trial.shape), trial.stresses)
-            residual = trial.factor * mesh.loads - forces
+            residual = trial.factor * mesh.loads - linear.forces_at(trial)
             change = linear.solved(residual)
             before, error = error, self._error(trial, change, residual)
             if error <= self._tolerance:

@@ -8,6 +8,7 @@ from fibermech.physics.beam_column import GIVES_WAY
 from fibermech.physics.kinematics import Shape
 from fibermech.physics.members import STRAINS
 from fibermech.problem.cases import Loading
+from fibermech.problem.problem import is_network
 from fibermech.problem.results import Result, warn_of_limits
 from fibermech.solvers.supernodal.factor import NotDefiniteError
 from fibermech.solvers.tangent import Tangents
@@ -24,7 +25,7 @@ def warn_of_linear_limits(peak: Result, loading: Loading, record: Record) -> Non
     """From the result at the peak."""
     problem = peak.problem
     warn_of_limits([peak], with_fields=True)
-    if problem.material.model not in ("beam", "spring"):
+    if problem.material.model not in ("beam", "spring") or not is_network(problem):
         return
     work = peak.members["axial_force"] * problem.network.lengths
     if -work[work < 0].sum() < _PULLED * work[work > 0].sum() and not record.peak_moment:

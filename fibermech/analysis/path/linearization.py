@@ -120,8 +120,12 @@ class Linearization:
     def forces(self, stresses: Array) -> Array:
         return nodal_forces(self._mesh.elements, self._slopes, stresses)
 
+    def forces_at(self, trial: Trial) -> Array:
+        """Those of another shape's own stresses."""
+        return nodal_forces(self._mesh.elements, self._mesh.kinematics.slopes(trial.shape), trial.stresses)
+
     def stress_changes(self, change: Array, more_factor: float = 0.0) -> Array:
-        strains = strain_changes(self._mesh.elements, self._slopes, change)
+        strains = self._strain_changes(change)
         if more_factor:
             strains -= more_factor * self._mesh.free_strains
         return self._stresses_of(strains)
@@ -138,7 +142,7 @@ class Linearization:
         mesh, start = self._mesh, self.trial
         factor = start.factor if factor is None else factor
         # What the strains should change by: to first order, and with all the corrections so far.
-        wanted = strain_changes(mesh.elements, self._slopes, change) - (factor - start.factor) * mesh.free_strains
+        wanted = self._strain_changes(change) - (factor - start.factor) * mesh.free_strains
         limit = np.inf
         enough = _PROJECTED * abs(np.vdot(self.applied(change), change))
         for attempt in range(_PROJECTIONS + 1):
@@ -157,7 +161,7 @@ class Linearization:
             if not work < limit or self.turns(extra).max() > _LARGEST_PROJECTION:
                 break
             change = change + extra
-            wanted = changed + strain_changes(mesh.elements, self._slopes, extra)
+            wanted = changed + self._strain_changes(extra)
             limit = work if work > enough else 0.0
         return Trial.of(mesh, factor, shape, self._within_law(self._stresses + self._stresses_of(wanted)), strains)
 
@@ -185,6 +189,9 @@ class Linearization:
     def _per_length(self) -> Array:
         elements = self._mesh.elements
         return (elements.kinds != JOINT) / np.where(elements.kinds != JOINT, elements.lengths, 1.0)
+
+    def _strain_changes(self, change: Array) -> Array:
+        return strain_changes(self._mesh.elements, self._slopes, change)
 
     def _stresses_of(self, strains: Array) -> Array:
         return times(self._stiffness, strains)

@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 
 from fibermech._core.arrays import Array
+from fibermech.analysis.part_specimen import PartSpecimen
 from fibermech.analysis.specimen import Specimen, mass_per_size
 from fibermech.errors import StabilityError
 from fibermech.network.graph import Network
-from fibermech.problem.problem import Problem
-from fibermech.problem.results import Result, result_network
+from fibermech.part.part import Part
+from fibermech.problem.problem import Problem, fibers_in
+from fibermech.problem.results import Result, result_field, result_files
 
 from .driver import Driver
 from .gauge import CellGauge, SupportGauge
@@ -66,8 +68,18 @@ class LoadPath:
 
     def frames(self) -> Iterator[tuple[Any, Network]]:
         """Each step's factor on the case, and the network with the arrays of its result."""
-        for frame in self._driver.record.frames.values():
-            yield frame.point.load_factor, result_network(self._driver.result(frame))
+        return ((self._time(frame), result_field(*self._state(frame))) for frame in self._driver.record.frames.values())
+
+    def _time(self, frame: Frame) -> Any:
+        return frame.point.load_factor
+
+    def _state(self, frame: Frame) -> tuple[Result, dict[str, Array]]:
+        """Its result, and more arrays on the fibers."""
+        return self._driver.result(frame), {}
+
+    @property
+    def _main_frame(self) -> Frame:
+        return self._driver.record.last
 
     def _columns(self, *names: str) -> dict[str, Array]:
         points, gauge = self._driver.record.points, self._driver.gauge
@@ -110,9 +122,9 @@ class Fracture(LoadPath):
 
     def summary(self, fields: bool = True) -> dict[str, Any]:
         """This case's entry in `summary.json`."""
-        record, gauge, structure = self._driver.record, self._driver.gauge, self.problem.structure
+        record, gauge, structure = self._driver.record, self._driver.gauge, fibers_in(self.problem)
         broken, peak, last = self.broken, record.peak, record.points[-1]
-        fibers, labels = broken[structure.is_fiber[broken]], self.problem.network.edge_data.get("fiber")
+        fibers, labels = broken[structure.is_fiber[broken]], structure.network.edge_data.get("fiber")
         found: dict[str, Any] = {"peak_force": self.peak_force}
         if isinstance(gauge, SupportGauge) and gauge.turns:
             found["peak_moment"] = record.peak_moment
@@ -139,21 +151,27 @@ class Fracture(LoadPath):
 
         Their arrays are those of a result, and `broken` and `break_order`.
         """
-        return ((frame.point.breaks, self._network(frame)) for frame in self._driver.record.frames.values())
+        return super().frames()
 
     def at_peak(self) -> Network:
-        record = self._driver.record
-        return self._network(record.frames[record.peak_frame])
+        return result_field(*self._state(self._main_frame))
 
-    def _network(self, frame: Frame) -> Network:
-        order = np.zeros(len(self.problem.network.edges), np.int32)
+    def _time(self, frame: Frame) -> int:
+        return frame.point.breaks
+
+    @property
+    def _main_frame(self) -> Frame:
+        return self._driver.record.frames[self._driver.record.peak_frame]
+
+    def _state(self, frame: Frame) -> tuple[Result, dict[str, Array]]:
+        order = np.zeros(len(fibers_in(self.problem).is_bond), np.int32)
         order[self.broken] = np.arange(len(self.broken)) + 1
         is_broken = (order > 0) & (order <= frame.point.breaks)
         result = self._driver.result(frame)
         more = {"broken": is_broken, "break_order": order}
         if "radius" in result.members:  # ParaView's tubes then show the crack as a gap
             more["radius"] = result.members["radius"] * ~is_broken
-        return result_network(result, more)
+        return result, more
 
     def _as_specimen(self, peak: Point) -> dict[str, Any]:
         """Where two supports move along the axis between them: what a laboratory would quote."""
@@ -161,7 +179,7 @@ class Fracture(LoadPath):
         axes = {component for _, component in loading.prescribed}
         if len(problem.supports) != 2 or len(axes) != 1 or max(axes) > 2 or len(problem.material.components) == 1:
             return {}
-        specimen = Specimen.of(problem, "xyz"[max(axes)])
+        specimen = (PartSpecimen if isinstance(problem, Part) else Specimen).of(problem, "xyz"[max(axes)])
         if not specimen.gauge_length > 0:
             return {}
         found: dict[str, Any] = {"gauge_length": specimen.gauge_length}
@@ -193,6 +211,16 @@ def _names(stretch: float, is_sheet: bool) -> tuple[str, str]:
         ("compressive_strength", "compression_index") if stretch < 0 else ("tensile_strength", "tensile_index")
     )
     return "strength_per_width" if is_sheet else name, index
+
+
+def main_files(path: LoadPath) -> dict[str, Any]:
+    """The `result_files` at its end, or at a fracture's peak."""
+    return result_files(*path._state(path._main_frame))  # noqa: SLF001
+
+
+def frame_files(path: LoadPath) -> Iterator[tuple[Any, dict[str, Any]]]:
+    for frame in path._driver.record.frames.values():  # noqa: SLF001
+        yield path._time(frame), result_files(*path._state(frame))  # noqa: SLF001
 
 
 def outcome_of(driver: Driver) -> LoadPath:

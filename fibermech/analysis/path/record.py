@@ -17,6 +17,7 @@ STOPPED = "no stable state follows"
 PARTED = "the supports are parted"
 FALLEN = "the load has fallen"
 COLLAPSED = "the network is a mechanism under its loads"
+AT_THE_BORDER = "the damage has reached a window's border"
 UNBREAKABLE = "what is left has no strength given"
 
 _FEWEST_FRAMES = 12

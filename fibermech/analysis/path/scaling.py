@@ -13,12 +13,12 @@ import scipy.sparse as sp
 from fibermech._core.arrays import Array, offsets
 from fibermech._core.compiled import one_blas_thread
 from fibermech.errors import InputError, warn
+from fibermech.physics.rows import StrainRows
 from fibermech.problem.answers import Deformation
-from fibermech.problem.assembly import assembled
 from fibermech.problem.cases import Loading
-from fibermech.problem.problem import Problem
+from fibermech.problem.problem import Problem, fibers_in, is_network, system_of
 from fibermech.problem.results import Result
-from fibermech.problem.supports import holders_of, prescribed_values
+from fibermech.problem.supports import prescribed_values
 from fibermech.solvers.floating import faintly_held
 from fibermech.solvers.mechanisms import refuse_mechanisms
 from fibermech.solvers.weakening import TRACE, Iterated, Updated, Weakening, iteration_tolerance
@@ -40,14 +40,15 @@ class Scaling:
 
     def __init__(self, problem: Problem, loading: Loading, settings: Settings, gauge: Gauge) -> None:
         self._problem, self._loading, self._settings, self._gauge = problem, loading, settings, gauge
-        structure, ties = problem.structure, problem.ties
+        structure = self._structure = fibers_in(problem)
+        ties = problem.ties
         width = len(problem.material.components)
         values = prescribed_values(problem.network.points, problem.supports, width, loading)
         loads = problem.loads.nodal(replace(loading, swelling=0.0))
         if ties:
             values = np.vstack([values, ties.conditions(loading.strain)[1][:, :width]])
             loads = np.zeros(values.shape)
-        else:
+        elif is_network(problem):
             refuse_mechanisms(problem.subsystems, problem.material, settings.method == "direct")
         acting = np.asarray(values.any(axis=0) | loads.any(axis=0))
         if loading.swelling != 0:
@@ -60,7 +61,7 @@ class Scaling:
         if ties:
             system, is_kept = ties.system(structure, self._group, loading.strain)
         else:
-            system, is_kept = assembled(structure, self._group, holders_of(structure, problem.supports))
+            system, is_kept = system_of(problem, self._group)
         self._free = np.zeros(system.rows.shape[0])
         if loading.swelling != 0 and system.swelling is not None:
             self._free = system.swelling @ problem.loads.swelling(loading)
@@ -95,7 +96,7 @@ class Scaling:
             in_traces = TRACE * float(np.sum(strains[self._solver.gone] ** 2)) / 2
             strains[self._solver.gone] = 0
             energy = float(strains @ strains / 2)
-            usage = self._problem.structure.usage_under(self._forces(strains), self._left(self._line_loads))
+            usage = self._usage(strains)
             reading = self._read(field, strains, energy, record)
             if not record.frames:
                 self._require_strain(energy)
@@ -131,12 +132,19 @@ class Scaling:
                 "follow. The network may bear more: use --nonlinear."
             )
 
+    def _usage(self, strains: Array) -> Array:
+        return self._structure.usage_under(self._forces(strains), self._left(self._line_loads))
+
+    def _shares(self, kind: StrainRows) -> Array | float:
+        """Of each row's stiffness, that the system has."""
+        return 1.0
+
     def _number_rows(self, is_kept: Array) -> None:
         """Find which rows of the system each kind of strain has, and which each edge has."""
-        kinds = self._problem.structure.rows
+        kinds = self._structure.rows
         starts, kept = offsets(np.array([len(kind.stiffness) for kind in kinds.values()])), offsets(is_kept)
         self._kinds = {
-            name: (slice(kept[start], kept[stop]), is_kept[start:stop], np.sqrt(kind.stiffness))
+            name: (slice(kept[start], kept[stop]), is_kept[start:stop], np.sqrt(kind.stiffness / self._shares(kind)))
             for (name, kind), start, stop in zip(kinds.items(), starts, starts[1:], strict=False)
             if kept[stop] > kept[start]
         }
@@ -156,7 +164,7 @@ class Scaling:
         return forces
 
     def _members(self, strains: Array, line_loads: Array) -> dict[str, Array]:
-        structure, forces = self._problem.structure, self._forces(strains)
+        structure, forces = self._structure, self._forces(strains)
         unweighted = {name: np.zeros(len(kind.stiffness)) for name, kind in structure.rows.items()}
         for name, force in forces.items():
             stiffness = structure.rows[name].stiffness
@@ -169,7 +177,7 @@ class Scaling:
             return line_loads
         if is_whole is None:
             is_whole = self._damage.is_whole & ~self._damage.is_loose[self._problem.network.edges[:, 0]]
-        return line_loads * is_whole[self._problem.structure.is_fiber, None]
+        return line_loads * is_whole[np.flatnonzero(self._structure.is_fiber), None]
 
     def _widened(self, column: Array) -> Array:
         values = np.zeros((len(column) // len(self._group), 6))

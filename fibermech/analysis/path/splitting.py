@@ -13,7 +13,7 @@ from .linearization import Trial
 from .mesh import Mesh
 
 ALLOWED = 1.5e-3
-"""The estimated error, as a share of the energy. That of the force can be five times as large, as a network stiffens."""
+"""The estimated error, as a share of the energy. The force's can be five times as large, as a network stiffens."""
 _AIM = 0.35  # of what is allowed: a new mesh has this much, so that it serves for a while
 _ARC = 1 / 60  # an element's relative error over the square of its ends' angle
 _SCREW = 1 / 60  # and over the square of the wave in which its moments would tip it, sideways or as a screw

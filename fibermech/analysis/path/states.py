@@ -15,10 +15,10 @@ from fibermech.physics.rotations import composed, quaternion, rotation_vector, t
 from fibermech.physics.spans import Spans
 from fibermech.problem.answers import Answers, Deformation
 from fibermech.problem.cases import Loading, scaled
-from fibermech.problem.problem import Problem
-from fibermech.problem.results import Result
+from fibermech.problem.problem import Problem, holders_in
+from fibermech.problem.results import Result, result_on
 from fibermech.problem.subsystem import less_rigid_motion
-from fibermech.problem.supports import holders_of, resultant_matrix
+from fibermech.problem.supports import resultant_matrix
 from fibermech.problem.ties import centred
 
 from .linearization import Trial
@@ -38,10 +38,13 @@ def result_of(
 ) -> Result:
     """The two arrays have six columns, and a row for each node and each tie."""
     network, count, width = problem.network, len(problem.network.points), len(problem.material.components)
-    holders = holders_of(problem.structure, problem.supports)
+    holders = holders_in(problem)
     nodes, components = np.nonzero(holders >= 0)
     places = network.points + values[:count, :3] if deformation.is_large else network.points
-    centres = np.array([places[support.nodes].mean(axis=0) for support in problem.supports.values()]).reshape(-1, 3)
+    shifts = [
+        (places[support.nodes] - network.points[support.nodes]).mean(axis=0) for support in problem.supports.values()
+    ]
+    centres = np.reshape(problem.centres, (-1, 3)) + np.reshape(shifts, (-1, 3))
     totals = resultant_matrix(centres, width, places[nodes], holders[nodes, components], components)
     resultants = (totals @ reactions[nodes, components]).reshape(-1, width + 3)
     if problem.ties:
@@ -53,7 +56,7 @@ def result_of(
     answers = Answers.of_one(
         values[:, :width], problem.sampled, point.stored_energy, resultants, error, deformation, iterations
     )
-    return Result(problem, scaled(loading, point.load_factor), answers, 0)
+    return result_on(problem, scaled(loading, point.load_factor), answers, 0)
 
 
 def mesh_result(mesh: Mesh, trial: Trial, point: Point, reactions: Array, error: float, iterations: int) -> Result:

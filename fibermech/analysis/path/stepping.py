@@ -44,7 +44,7 @@ _LIMIT = "a limit point, where it snaps through or collapses"
 class Stepping:
     def __init__(self, problem: Problem, loading: Loading, settings: Settings, gauge: Gauge) -> None:
         self._settings, self._gauge = settings, gauge
-        self._setup = Setup(problem, loading, settings.is_large)
+        self._setup = self._made_setup(problem, loading)
         self._tolerance = min(settings.tolerance or _TOLERANCE, _LOOSEST)
         self._enough = _LOOSEST if settings.past_buckling and not settings.tolerance else self._tolerance
         self._freedom = self._found_freedom()
@@ -102,6 +102,12 @@ class Stepping:
         assert self._equilibrium
         return self._equilibrium.mesh
 
+    def _made_setup(self, problem: Problem, loading: Loading) -> Setup:
+        return Setup(problem, loading, self._settings.is_large)
+
+    def _first_mesh(self) -> Mesh:
+        return Mesh.of(self._setup, self._freedom)
+
     def _largest_strain(self, frame: Frame) -> float:
         whole, edges = self._setup.elements, frame.arrays["edges"]
         is_fiber = self._setup.problem.structure.is_fiber[edges]
@@ -142,7 +148,7 @@ class Stepping:
             if self._breaks:
                 self._breaks.damage.remove(np.array(record.broken, int))
             return
-        mesh = Mesh.of(self._setup, self._freedom)
+        mesh = self._first_mesh()
         rigidities = mesh.elements.stiffness[:, 0] * mesh.elements.lengths
         try:
             self._state = self._use(mesh).at_rest(self._at_rest(mesh))
@@ -338,7 +344,7 @@ class Stepping:
         if self._equilibrium and arrays["edges"] is self._mesh.elements.edges:
             mesh = self._mesh
         else:
-            mesh = Mesh.of(self._setup, self._freedom).cut(arrays["edges"], arrays["starts"])
+            mesh = self._first_mesh().cut(arrays["edges"], arrays["starts"])
         if mesh.is_there is not arrays["is_there"]:
             mesh = replace(mesh, is_there=arrays["is_there"])
         guide = np.pad(arrays["tensions"][:, None], ((0, 0), (0, 5)))

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,7 +12,8 @@ from fibermech._core.progress import log
 from fibermech.analysis.methods import Method
 from fibermech.analysis.path.freedom import is_slack, require_members
 from fibermech.errors import AccuracyError, InputError, StabilityError, warn
-from fibermech.network.graph import Network
+from fibermech.part.part import Part, body_of
+from fibermech.part.results import continuum_arrays, mesh_field
 from fibermech.physics.beam_column import BeamColumn
 from fibermech.physics.elements import Elements, by_element
 from fibermech.physics.kinematics import Corotational, Shape
@@ -31,8 +32,10 @@ from fibermech.solvers.supernodal.factor import NotDefiniteError
 from fibermech.solvers.tangent import Tangents
 
 from .members import bending_rigidities, euler_loads, shear_ratios, spread_loads, subdivided, twisting_waves
+from .parts import Pencil
 
 MOST_SHAPES = 200
+_DOUBTFUL = 0.05
 _COARSE, _FINE = 1.0, 0.55  # a wave's radians along an edge: that make it be split, and that its pieces then have
 _MOST_ROUNDS = 4
 _SLOWER = 3.0  # times as many edges as a cubic's wave needs, where an edge has only a straight line for it
@@ -75,10 +78,13 @@ class Shapes:
             shape *= np.sign(shape.flat[np.abs(shape).argmax()]) / (moves if moves > 1e-6 * turns else turns)
         return shapes
 
-    def networks(self) -> Iterator[Network]:
+    def networks(self) -> Iterator[Any]:
         """Each shape as the arrays `displacement` and `rotation` on the network, with its members' energies."""
         structure = self.problem.structure
         for shape in self.shapes:
+            if isinstance(part := self.problem, Part):
+                yield mesh_field(part, body_of(part), continuum_arrays(body_of(part), shape))
+                continue
             members = structure.members(structure.strains(shape), np.zeros(structure.fibers.vectors.shape))
             yield field_network(self.problem, shape, members)
 
@@ -169,6 +175,8 @@ def buckle(problem: Problem, case: LoadCase, count: int = 3, *, method: str = "a
     >>> buckle(column, fm.LoadCase(force={"top": {"fx": -1}}), 1).load_factors.round(2).tolist()
     [2.47]
     """
+    if isinstance(problem, Part):
+        return _buckled_part(problem, case, count)
     name, loading = _prepared(problem, count, method, "buckling"), CaseChecker(problem)(case)
     refuse_mechanisms(problem.subsystems, problem.material, name == "direct")
     if problem.material.is_pin_jointed:
@@ -200,6 +208,33 @@ def buckle(problem: Problem, case: LoadCase, count: int = 3, *, method: str = "a
     if not len(found.values):
         log.info("the case compresses nothing that can buckle")
     return Buckling(linear.problem, name, found.errors, lambda: linear.whole(found.vectors), 1 / found.values)
+
+
+def _buckled_part(part: Part, case: LoadCase, count: int) -> Buckling:
+    check_count(count)
+    pencil = Pencil(part, "buckling")
+    found = pencil.buckling(case, count)
+    text = "these are the loads of the part as a whole. Single fibers may buckle earlier: try `buckle` on a few cells"
+    warn(f"{text}.") if body_of(part).law.kind != "plate" else log.info("%s", text)
+    _warn_of_errors(found.errors)
+    return Buckling(pencil.part, "direct", found.errors, lambda: pencil.whole(found.vectors), 1 / found.values)
+
+
+def modes_of_part(part: Part, count: int, case: LoadCase | None) -> Modes:
+    check_count(count)
+    pencil = Pencil(part, "vibration")
+    found = pencil.vibration(case, count)
+    _warn_of_errors(found.errors / 2)
+    frequencies = 1 / (2 * np.pi * np.sqrt(found.values))
+    return Modes(pencil.part, "direct", found.errors / 2, lambda: pencil.whole(found.vectors), frequencies)
+
+
+def _warn_of_errors(errors: Array) -> None:
+    if (is_poor := errors > _DOUBTFUL).any():
+        warn(
+            f"from shape {is_poor.argmax() + 1} on, the values may be off by {errors.max():.0%}: the waves are short "
+            "for the mesh or for the fibers. Set refine = 1 under [part], or solve the whole network."
+        )
 
 
 def modes_of_network(problem: Problem, count: int, case: LoadCase | None, method: str) -> Modes:

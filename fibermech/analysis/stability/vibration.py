@@ -8,13 +8,14 @@ from fibermech.errors import InputError, warn
 from fibermech.lod.model.data import ModelData
 from fibermech.lod.model.pencil import Pencil
 from fibermech.lod.model.upscaled import UpscaledModel, data_of
+from fibermech.part.part import Part
 from fibermech.physics.mass import lumped_masses, mass_rows, warn_of_paper_units
 from fibermech.physics.rows import stacked
 from fibermech.problem.cases import LoadCase
 from fibermech.problem.problem import Problem
 from fibermech.solvers.refinement import estimate
 
-from .shapes import Modes, check_count, modes_of_network
+from .shapes import Modes, check_count, modes_of_network, modes_of_part
 
 _QUICK_ON_THE_FINE = 30_000  # unknowns
 _TRUSTED, _DOUBTFUL = 0.02, 0.05
@@ -41,6 +42,8 @@ def modes(
     [1.447, 1.447]
     """
     warn_of_paper_units((source if isinstance(source, Problem) else source.problem).structure, "To get hertz")
+    if isinstance(source, Part):
+        return modes_of_part(source, count, case)
     if isinstance(source, Problem):
         return modes_of_network(source, count, case, method)
     if case is not None:

@@ -4,7 +4,7 @@ import math
 from pathlib import Path
 from typing import Annotated
 
-from typer import Option
+from typer import Argument, Option
 
 from fibermech.cli import options as o
 from fibermech.errors import InputError
@@ -16,6 +16,7 @@ def homogenize(
     output: Annotated[
         Path | None, Option("--output", "-o", help="A folder for the summary, the polar plot and the material card.")
     ] = None,
+    save: Annotated[Path | None, Option(help="Save the material, for parts of any size, as this .fmm file.")] = None,
     depth: Annotated[float | None, Option(help="The border's depth. By default, that of the study's faces.")] = None,
     thickness: Annotated[float, Option(help="The thickness of a sheet's section, for the material card.")] = 1.0,
     boundary: Annotated[
@@ -36,12 +37,37 @@ def homogenize(
     if not 0 < thickness < math.inf:
         raise InputError(f"--thickness is {thickness}. It must be positive and finite.")
     sides = o.numbers(sizes, "--sizes") if sizes else []
-    found = analyses.homogenize(
-        study, samples, sides, scheduler, method=method, boundary=boundary, depth=depth, workers=workers
-    )
+    if save and (samples or sides or scheduler or boundary == o.Boundary.affine):
+        raise InputError(
+            "--save takes one periodic cell, and so no --samples, --sizes, --scheduler or affine boundary."
+        )
+    if save:
+        found = analyses.save_material(study, save, method, depth)
+    else:
+        found = analyses.homogenize(
+            study, samples, sides, scheduler, method=method, boundary=boundary, depth=depth, workers=workers
+        )
     if output:
         analyses.write_properties(found, output, thickness)
     terminal.show(found, json, terminal.properties)
+
+
+def localize(
+    material: Annotated[Path, Argument(metavar="MATERIAL", help="A saved material (.fmm).")],
+    mesh: Annotated[Path, Argument(metavar="MESH", help="Another program's result: .frd, or any that meshio reads.")],
+    *,
+    array: Annotated[str | None, Option(help="The point array of the displacements, or the temperatures.")] = None,
+    window: Annotated[
+        list[str] | None, Option(help="A box of real fibers, as x0,y0,x1,y1 or with z too. It may be repeated.")
+    ] = None,
+    angle: Annotated[float, Option(help="The angle of the material's x axis in the mesh, in degrees.")] = 0.0,
+    results: o.Output,
+) -> None:
+    """From a part that another program solved with the material's card, to its fibers' stress."""
+    from fibermech.cli.steps import analyses
+
+    boxes = [o.numbers(text, "--window") for text in window or ()]
+    terminal.show(analyses.localize(material, mesh, array, boxes, angle, results), results.json, terminal.entries)
 
 
 def converge(

@@ -1,4 +1,4 @@
-"""The laboratory's tests, on a network file: tensile, lateral and bending."""
+"""The laboratory's tests, on a network file or a saved material: tensile, lateral and bending."""
 
 import math
 from dataclasses import replace
@@ -11,7 +11,7 @@ from fibermech.errors import InputError
 
 
 def tensile(
-    network: o.NetworkFile,
+    network: o.SpecimenFile,
     *,
     strain: Annotated[float, Option(help="Of the free length between the grips.")] = 0.01,
     to_failure: Annotated[bool, Option("--to-failure", help="Go on, and break it. That needs a strength.")] = False,
@@ -34,7 +34,7 @@ def tensile(
 
 
 def lateral(
-    network: o.NetworkFile,
+    network: o.SpecimenFile,
     *,
     line_load: Annotated[float, Option(help="Force per length of fiber along +z, or across a sheet's plane.")] = 0.0,
     pressure: Annotated[float, Option(help="Force per area of a sheet. A positive one pushes towards -z.")] = 0.0,
@@ -52,7 +52,7 @@ def lateral(
 
 
 def bending(
-    network: o.NetworkFile,
+    network: o.SpecimenFile,
     *,
     strain: Annotated[float, Option(help="The deflection of the loaded end, over the free length.")] = 0.01,
     test: o.Test,

@@ -25,8 +25,10 @@ def run(
     from fibermech.study.study import read_study
 
     read = read_study(study)
+    unused = {"cells": solving.cells, "layers": solving.layers, "accuracy": accuracy, "scheduler": scheduler}
+    if read.tables.part:
+        refuse_upscaling("a part", **unused)
     if stepping.nonlinear:
-        unused = {"cells": solving.cells, "layers": solving.layers, "accuracy": accuracy, "scheduler": scheduler}
         refuse_upscaling("--nonlinear", **unused)
         settings = settings_of(stepping, solving.method, tolerance=solving.tolerance)
         return terminal.show(
@@ -50,7 +52,7 @@ def build(
     scheduler: o.Scheduler = None,
     json: o.Json = False,
 ) -> None:
-    """Compute a study's upscaled material, and save it as one file. A killed build resumes."""
+    """Compute the model of a study's specimen, and save it as one file. A killed build resumes."""
     from fibermech.cli.steps.models import build_and_save
 
     given = o.given(cells, layers=layers, accuracy=accuracy, workers=workers, scheduler=scheduler)
@@ -58,7 +60,7 @@ def build(
 
 
 def solve(
-    model: o.ModelFile,
+    model: Annotated[Path, Argument(metavar="MODEL", help="A saved model (.fmm), or the study of a part.")],
     cases: Annotated[Path, Argument(metavar="CASES", help="A TOML file of cases (a study serves), or a CSV table.")],
     *,
     tolerance: o.Tolerance = None,
@@ -71,7 +73,10 @@ def solve(
 
 
 def serve(
-    models: Annotated[list[Path], Argument(metavar="MODEL...", help="Saved models. Each is named by its file's stem.")],
+    models: Annotated[
+        list[Path],
+        Argument(metavar="MODEL...", help="Saved models, or studies of parts. Each is named by its file's stem."),
+    ],
     host: Annotated[str, Option(help="Any address but loopback needs a token.")] = "127.0.0.1",
     port: Annotated[int, Option(min=0, max=65535)] = 8000,
     token: Annotated[str | None, Option(envvar="FIBERMECH_TOKEN", help="Clients send it as a bearer token.")] = None,

@@ -17,11 +17,14 @@ _Target = Annotated[Path, Argument(metavar="OUT", help="A .vtu, .vtp, .vtk, .xdm
 
 
 def inspect(file: _AnyFile, reading: o.Reading, json: o.Json = False) -> None:
-    """Describe a network, with how well it suits upscaling; or describe a model, and check its file."""
+    """Describe a network, with how well it suits upscaling; or a saved model or material, whose file is checked."""
     from fibermech.cli.steps import networks
     from fibermech.lod.model.upscaled import describe_model
+    from fibermech.part.material import describe_material, is_material
 
-    if networks.is_model(file):
+    if is_material(file):
+        terminal.show(describe_material(file), json, terminal.properties)
+    elif networks.is_model(file):
         terminal.show(describe_model(file)[1], json, terminal.facts)
     else:
         terminal.show(networks.describe(networks.read(file, reading)), json, terminal.network)
@@ -140,9 +143,13 @@ def plot(
 ) -> None:
     """Draw a network or a result, with no screen needed."""
     from fibermech.cli.steps.networks import read_drawable
-    from fibermech.report.pictures import plot_network
+    from fibermech.formats.meshes import read_field
+    from fibermech.report.pictures import plot_mesh, plot_network
 
-    network = read_drawable(file, reading)
-    with located(file):
-        plot_network(network, output, colour, warp, file.stem)
+    if field := read_field(file):
+        plot_mesh(field, output, colour, warp, file.stem)
+    else:
+        network = read_drawable(file, reading)
+        with located(file):
+            plot_network(network, output, colour, warp, file.stem)
     terminal.show({"file": str(output)}, json, terminal.facts)

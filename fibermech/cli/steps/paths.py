@@ -33,7 +33,7 @@ def settings_of(stepping: o.Stepping, method: str, breaking: o.Breaking | None =
 
 def refuse_upscaling(option: str, **given: Any) -> None:
     if names := [f"--{name}" for name, value in given.items() if value is not None]:
-        raise InputError(f"{option} solves the whole network, and has no use for {' or '.join(names)}. Leave that out.")
+        raise InputError(f"{option} builds no model, and has no use for {' or '.join(names)}. Leave that out.")
 
 
 def follow_cases(
@@ -51,7 +51,7 @@ def follow_cases(
     if folder:
         check_folder(folder, [case.name for case in cases], results.form.value if results.fields else None)
         make_folder(folder)
-    summary = described(problem, drivers[0].settings.method)
+    summary = described(drivers[0].problem, drivers[0].settings.method)
     summary |= {"nonlinear": True} if settings.is_large else {}
     summary |= {"batch": settings.batch} if settings.breaks else {}
     summary["cases"] = {}

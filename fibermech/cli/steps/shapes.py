@@ -63,7 +63,7 @@ def modes_of(path: Path, count: int, name: str | None, method: str, results: o.O
     else:
         study = read_study(path)
         source, case = study.problem, None if name is None else cases_of(study, name)[0]
-        if method == "lod":
+        if method == "lod" and not study.tables.part:
             if case:
                 raise InputError("an upscaled model cannot be prestressed by --case. Leave out --method lod.")
             with located(path):
@@ -87,7 +87,7 @@ def _write_shapes(found: Shapes, stem: str, results: o.Output) -> None:
     if results.output and results.fields and len(found.errors):
         series = Series(results.output, results.form, f"{stem}s")
         for number, network in enumerate(track(found.networks(), "Shapes", len(found.errors)), start=1):
-            series.add(f"{stem}_{number}", network)
+            series.add(f"{stem}_{number}", {"": network})
         series.close(range(1, len(found.errors) + 1))
 
 

@@ -1,16 +1,19 @@
 """From the options of a laboratory test to its specimen, and on to its report."""
 
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
 from fibermech._core.progress import log
 from fibermech.analysis.bending import BendingTest
 from fibermech.analysis.methods import Method
+from fibermech.analysis.part_specimen import cut_specimen
 from fibermech.analysis.specimen import Specimen
 from fibermech.cli import options as o
-from fibermech.errors import located
+from fibermech.errors import InputError, located
 from fibermech.network.graph import BOND
 from fibermech.network.reading import warn_of_suspects
+from fibermech.part.material import load_material
 from fibermech.problem.cases import LoadCase
 from fibermech.problem.problem import Problem
 from fibermech.report import terminal
@@ -18,12 +21,16 @@ from fibermech.solvers.base import unit_responses
 from fibermech.study.study import read_material
 
 from .materials import bonds_of, material_of
-from .networks import read
+from .networks import is_model, read
 from .paths import follow_cases, refuse_upscaling, settings_of
 from .solving import Adapt, Measure, Run, method_of
 
 
 def read_specimen(path: Path, test: o.Test, in_plane: bool) -> Specimen:
+    if is_model(path):
+        return _cut_from_material(path, test)
+    if test.cut != o.Cut():
+        raise InputError(f"{path}: is a network, and --size and --angle go with a saved material. Use `fibermech cut`.")
     base = read_material(test.fibers.material) if test.fibers.material else None
     bonds, grips = bonds_of(test.joints, base), test.grips
     array = BOND if bonds is None else bonds.array if bonds else None
@@ -34,6 +41,24 @@ def read_specimen(path: Path, test: o.Test, in_plane: bool) -> Specimen:
     with located(path):
         specimen.problem  # noqa: B018  (refuses a bad specimen now, under the file's name)
     return specimen
+
+
+def _cut_from_material(path: Path, test: o.Test) -> Specimen:
+    material, grips = load_material(path), test.grips
+    given = [
+        item.name for group in (test.reading, test.fibers, test.joints) for item in fields(group)
+        if getattr(group, item.name) != item.default
+    ]  # fmt: skip
+    given += ["keep"] * (grips.keep != o.Grips.keep)
+    given += [name for name in ("cells", "layers") if getattr(test.solving, name) is not None]
+    with located(path):
+        if given:
+            names = " or ".join(f"--{name.replace('_', '-')}" for name in given)
+            raise InputError(f"a saved material is complete, and takes no {names}. Leave that out, or save another.")
+        if test.cut.size is None:
+            raise InputError("a saved material has no size of its own. Give --size, as 100,15.")
+        size = o.numbers(test.cut.size, "--size")
+        return cut_specimen(material, size, test.cut.angle, grips.axis.value, grips.grip_depth)
 
 
 def run_test(

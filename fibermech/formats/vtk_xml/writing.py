@@ -11,6 +11,7 @@ from fibermech._core.arrays import Array
 from fibermech._core.files import write_chunks
 from fibermech.formats.lines import LINE, Lines, plain
 
+MESH_MARK = b"<!-- a part of an upscaled material -->\n"
 _LISTED = {"UnstructuredGrid": "Cells", "PolyData": "Lines"}
 
 
@@ -42,7 +43,8 @@ def grid_chunks(points: Array, cells: Array, cell_type: int, point_data: Mapping
     ends = np.arange(1, len(cells) + 1) * cells.shape[1]
     listed = {"connectivity": cells.ravel(), "offsets": ends, "types": np.full(len(cells), cell_type, np.uint8)}
     geometry = [*_xml_arrays("Points", {"Points": points}), *_xml_arrays("Cells", listed)]
-    return _piece("UnstructuredGrid", len(points), len(cells), point_data, {}, geometry)
+    head, *rest = _piece("UnstructuredGrid", len(points), len(cells), point_data, {}, geometry)
+    return iter([head, MESH_MARK, *rest])
 
 
 def _piece(

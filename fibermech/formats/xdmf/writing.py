@@ -14,6 +14,7 @@ from fibermech._core.files import check_destination, replacing, write_text
 from fibermech.formats.lines import Lines, plain
 
 _TYPES = {"f": "Float", "i": "Int", "u": "UChar"}
+_TOPOLOGIES = {2: "Polyline", 6: "Triangle_6", 10: "Tetrahedron_10"}  # by the nodes of a cell
 
 
 def write(lines: Lines, path: Path, geometry: list[ET.Element] | None = None) -> ET.Element:
@@ -50,7 +51,8 @@ class _HeavyData:
         self._name = name
 
     def geometry(self, lines: Lines) -> list[ET.Element]:
-        cells = {"TopologyType": "Polyline", "NodesPerElement": "2", "NumberOfElements": str(len(lines.edges))}
+        count, width = lines.edges.shape
+        cells = {"TopologyType": _TOPOLOGIES[width], "NodesPerElement": str(width), "NumberOfElements": str(count)}
         return [
             self._element("Topology", cells, "edges", lines.edges),
             self._element("Geometry", {"GeometryType": "XYZ"}, "points", lines.points),
