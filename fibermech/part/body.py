@@ -27,7 +27,7 @@ from .windows import Placement, Windows, fibers_in
 
 _LAYER = 4.0  # times the deepest layer at a border: the depth of the thin elements there
 _IN_A_WINDOW = 6  # elements along a window's side, at most
-_FIBERS_AN_ELEMENT = 4.0  # inner lengths: the least size of an element at a window's border
+_FIBERS_AN_ELEMENT = 7.0  # inner lengths: smaller elements at a window's border would give way to single fibers
 _MARGIN = {2: 7.0, 3: 4.0}  # inner lengths of fibers round a window, over which the error of its ties fades
 _FAINT = 1e-13  # of a fiber's node's stiffness: it holds a stub that hinges leave free
 _RIGID = 1e6  # times a node's stiffness: that of a fixed component in an elastic support
@@ -61,7 +61,7 @@ class Body:
         self.law = law = placement.material.law
         self.width = len(self.material.components)
         depth = float(np.abs([law.free_depths, law.held_depths, law.free_offsets, law.held_offsets]).max())
-        sizing = Sizing(shape.bounds, 2.0**refine, _LAYER * depth)
+        sizing = Sizing(shape.bounds, 2.0**refine, _LAYER * depth, _FIBERS_AN_ELEMENT * law.inner_length * bool(windows))
         sizing.follow([*supports.values(), *regions.values()], probes.values())
         self.boxes = {name: _window_box(name, box, shape.bounds) for name, box in windows.items()}
         _refuse_overlaps(self.boxes)

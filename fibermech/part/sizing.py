@@ -31,6 +31,8 @@ class Sizing:
     """Every size is divided by this."""
     layer: float
     """The depth of a row of thin elements along the border."""
+    coarsest: float = 0.0
+    """Where nothing asks for less, elements may be this large."""
     spots: list[Spot] = field(default_factory=list)
     boxes: list[Array] = field(default_factory=list)
     circles: list[tuple[Array, float]] = field(default_factory=list)
@@ -45,7 +47,8 @@ class Sizing:
         sides, dimension = self.bounds[1] - self.bounds[0], self.dimension
         usual = sides.prod() ** (1 / dimension) / _ALONG[dimension]
         least = np.sort(sides)[dimension - 2]  # a thin slab has flat elements, and not small ones
-        return float(min(least / _ACROSS[dimension], max(usual, least / _ALONG[2])))
+        usual = max(usual, least / _ALONG[2], self.coarsest)
+        return float(min(least / _ACROSS[dimension], usual))
 
     def __call__(self, points: Array) -> Array:
         sizes = np.full(len(points), self.largest)

@@ -181,8 +181,11 @@ class Windows:
         correctors = fibers.network.point_data[CORRECTORS][tied].reshape(len(tied), -1, width).transpose(0, 2, 1)
         correctors = correctors @ self.placement.material.law.into_cell(self.placement.angle)
         strains = correctors.shape[2] - law.swelling_count
-        near = space.linear(self._anchored) @ space.averaging(space.volumes * ~continuum.is_ghost, corners_only=True)
-        states = sp.kron(near, sp.eye_array(strains), "csr") @ continuum.states(space.at_centres)
+        at_corners = space.averaging(space.volumes * ~continuum.is_ghost, corners_only=True)
+        near = space.linear(self._anchored) @ at_corners
+        # The fibers pull unevenly on the border. The wider the mean, the less the continuum can give way to that.
+        wide = near @ space.linear(space.at_centres) @ at_corners if space.dimension == 2 else near
+        states = sp.kron(wide, sp.eye_array(strains), "csr") @ continuum.states(space.at_centres)
         moved = sp.kron(sp.eye_array(len(tied)), back, "csr") @ self._smooth(tied, near)
         moved += _blocks(correctors[:, :, :strains]) @ states
         moved.resize(moved.shape[0], self.node_count * width)
