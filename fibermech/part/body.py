@@ -61,7 +61,9 @@ class Body:
         self.law = law = placement.material.law
         self.width = len(self.material.components)
         depth = float(np.abs([law.free_depths, law.held_depths, law.free_offsets, law.held_offsets]).max())
-        sizing = Sizing(shape.bounds, 2.0**refine, _LAYER * depth, _FIBERS_AN_ELEMENT * law.inner_length * bool(windows))
+        sizing = Sizing(
+            shape.bounds, 2.0**refine, _LAYER * depth, _FIBERS_AN_ELEMENT * law.inner_length * bool(windows)
+        )
         sizing.follow([*supports.values(), *regions.values()], probes.values())
         self.boxes = {name: _window_box(name, box, shape.bounds) for name, box in windows.items()}
         _refuse_overlaps(self.boxes)
@@ -235,7 +237,7 @@ class Body:
         # No sliver of continuum is left between a window and the part's border.
         lower[lower < sizing.bounds[0] + self.margin / 2] = -np.inf
         upper[upper > sizing.bounds[1] - self.margin / 2] = np.inf
-        return sizing.add_box(lower, upper, size * sizing.fineness)
+        return sizing.add_window(lower, upper, size)
 
     def _cells_in(self, boxes: list[Array]) -> Array:
         numbers, centres = np.full(len(self.space.cells), -1), self.space.centres

@@ -193,7 +193,12 @@ class Meshed:
                 sizing.add_spot(corner, sizing.largest / _CORNER)
         for _ in range(_BISECTIONS):
             sizes = sizing(mesh.p.T[mesh.t.T].mean(axis=1))
-            is_sought = sizes < sizing.largest if self.is_solved else True
+            lower, upper = mesh.p.T[mesh.t].min(axis=0), mesh.p.T[mesh.t].max(axis=0)
+            is_sought = np.full(len(sizes), not self.is_solved)
+            for spot in sizing.windows:
+                is_met = ((lower < spot.upper) & (upper > spot.lower)).all(axis=1)
+                sizes[is_met] = np.minimum(sizes[is_met], spot.size / sizing.fineness)
+                is_sought |= is_met
             marked = np.flatnonzero((_longest(mesh) > 2 * sizes) & is_sought)
             if not len(marked) or mesh.t.shape[1] + 2 * len(marked) > _MOST_CELLS[dimension] * sizing.fineness**2:
                 break

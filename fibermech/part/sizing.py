@@ -34,6 +34,8 @@ class Sizing:
     coarsest: float = 0.0
     """Where nothing asks for less, elements may be this large."""
     spots: list[Spot] = field(default_factory=list)
+    windows: list[Spot] = field(default_factory=list)
+    """Those of the spots that hold fibers."""
     boxes: list[Array] = field(default_factory=list)
     circles: list[tuple[Array, float]] = field(default_factory=list)
     points: list[Array] = field(default_factory=list)
@@ -84,6 +86,11 @@ class Sizing:
         self.boxes.append(box)
         size = size or max(float((box[1] - box[0]).max()) / 2, self.largest / 8)
         self.spots.append(Spot(box[0], box[1], 0.0, size))
+        return box
+
+    def add_window(self, lower: Array, upper: Array, size: float) -> Array:
+        box = self.add_box(lower, upper, size * self.fineness)
+        self.windows.append(self.spots[-1])
         return box
 
     def _strips(self, face: Face) -> list[Array]:

@@ -14,7 +14,7 @@ from scipy.linalg import block_diag
 
 from fibermech._core.arrays import Array, Sparse
 from fibermech.errors import InputError
-from fibermech.network.graph import Network, in_frame, middles
+from fibermech.network.graph import Network, in_frame
 from fibermech.network.tiling import tiled
 from fibermech.physics.rows import stacked
 from fibermech.physics.structure import Structure
@@ -80,7 +80,7 @@ class Fibers:
         """The edges within that reach of a window are inner ones."""
         windows, is_inner = np.full(len(self.shares), -1), np.zeros(len(self.shares), bool)
         for number, (name, box) in enumerate(boxes.items()):
-            places = middles(self.network)[:, : box.shape[1]]
+            places = self.network.points[self.network.edges, : box.shape[1]].mean(axis=1)
             distances = np.maximum(box[0] - places, places - box[1]).max(axis=1)
             if not (distances <= 0).any():
                 raise InputError(f'window "{name}" holds no fiber. Make it larger.')

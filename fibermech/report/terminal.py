@@ -52,7 +52,7 @@ def facts(content: Mapping[str, Any], skip: Iterable[str] = ()) -> None:
     shown = {
         key.replace("_", " "): text(value)
         for key, value in content.items()
-        if key not in skip and value not in ({}, [])
+        if key not in skip and not (isinstance(value, dict | list) and not value)
     }
     width = max(map(len, shown), default=0) + 2
     for key, value in shown.items():

@@ -43,7 +43,9 @@ def with_layers(law: CellLaw, cell: Network, fibers: Material, motions: Sequence
         volume = float(sides[: law.dimension].prod())
 
         along = [other for other in range(law.dimension) if other != axis]
-        states = np.column_stack([_uniaxial(law, mode) for other in along for mode in _modes(law, other, sum(along) - other)])
+        states = np.column_stack(
+            [_uniaxial(law, mode) for other in along for mode in _modes(law, other, sum(along) - other)]
+        )
         kept, offsets = _kept(Cell(slab, law.origin, name), law, motions, states, volume)
         free[axis] = sides[axis] / 2 * (1 - kept.reshape(len(along), -1).mean(axis=0))
         free_offsets[axis] = offsets[axis].reshape(len(along), -1).mean(axis=0) - sides[axis] / 2

@@ -29,8 +29,8 @@ from .hot_spots import hot_spots
 from .layers import bending_offsets, with_layers
 from .shear import transverse_shear
 
-_TOLERANCE = 3e-4  # of a corrector, in the energy norm
-_SHEAR_TOLERANCE = 3e-3
+_TOLERANCE = 2e-3  # of a corrector, in the energy norm
+_SHEAR_TOLERANCE = 1e-2
 _ALONG = (np.arange(8) + 0.5) / 8  # of an edge
 _SOFTEST = 1e-11  # of the stiffest strain's: under this a stiffness is that of the solver's faint springs
 
