@@ -16,7 +16,14 @@ from fibermech.cli import app
 from fibermech.study import schema
 
 PAGES = ["README.md", *sorted(f"docs/{path.name}" for path in (ROOT / "docs").glob("*.md"))]
-SLOW = ("README.md", "docs/nonlinear.md", "docs/paper.md", "docs/properties.md", "docs/strength.md")
+SLOW = (
+    "README.md",
+    "docs/materials.md",
+    "docs/nonlinear.md",
+    "docs/paper.md",
+    "docs/properties.md",
+    "docs/strength.md",
+)
 
 
 @pytest.fixture

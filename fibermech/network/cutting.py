@@ -75,7 +75,8 @@ def trimmed(
     """As `cut`, for a network that some of the holes and notches may miss."""
 
     def work(named: Network) -> Network:
-        for shape in [*map(_hole, holes), *map(_notch, notches)]:
+        shapes: list[_Shape] = [*map(_hole, holes), *map(_notch, notches)]
+        for shape in shapes:
             if shape.distances(named.points).min() < named.lengths.max():
                 named = _trimmed(named, shape, keep_inside=False)
         return named if box is None else _cut(named, _box(box, 0.0), [])

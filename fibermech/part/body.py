@@ -183,7 +183,7 @@ class Body:
         space, shares = self.space, np.zeros(len(self.points))
         is_in = np.isin(np.arange(len(self.points)), nodes)
         fibers = nodes[nodes >= len(space.points)]
-        near = is_in[space.cells].any(axis=1)
+        near = np.asarray(is_in[space.cells].any(axis=1))
         is_ghost = self.continuum.is_ghost
         for dimension in range(space.dimension, 0, -1) if near.any() else ():
             faces = space.faces(dimension, near)
@@ -259,7 +259,7 @@ class Body:
         if isinstance(region, Face) and "all" in np.atleast_1d(region.face):
             region = replace(region, face=FACES[: 2 * self.space.dimension])
         both = np.vstack([points, self.mesh.bounds])
-        return distances_to(region, Network(both, [[0, 1]], self.shape.arrays_at(both)))[: len(points)] <= 0
+        return distances_to(region, Network(both, np.array([[0, 1]]), self.shape.arrays_at(both)))[: len(points)] <= 0
 
     def _add_support(self, name: str, region: Region, nodes: Array) -> None:
         components = fixed_components(self.material, name, region)
@@ -275,13 +275,13 @@ class Body:
     def _held_nodes(self, has_supports: bool) -> tuple[Array, Array]:
         """Which of the continuum's are clamped, and which are held in any way."""
         is_fixed = (self.holders >= 0)[: len(self.space.points)] & has_supports
-        return is_fixed[:, self.law.components[:5]].all(axis=1), is_fixed.any(axis=1)
+        return np.asarray(is_fixed[:, self.law.components[:5]].all(axis=1)), np.asarray(is_fixed.any(axis=1))
 
     def _refuse_rigid_motions(self) -> None:
         own, count = self.law.components, len(self.space.points)
         holders = self.holders[:count, own].copy()
         for _, nodes, totals in self._springs:
-            holders[np.ix_(nodes[nodes < count], [c for c in totals if c in own])] = 0
+            holders[np.ix_(nodes[nodes < count], np.intersect1d(list(totals), own))] = 0
         system = Subsystem(self.mesh, own, sp.csr_array((0, holders.size)), holders.ravel())
         if not rigid_motions_are_held(system, tuple(self.material.components[c] for c in own)):
             error = MechanismError(

@@ -30,7 +30,7 @@ class Layers(NamedTuple):
 
 def layers_of(space: Space, law: CellLaw, angle: float, corner: Array, is_held: Array, is_guided: Array) -> Layers:
     """The cell's origin is at the part's `corner`. The masks are by node: clamped, and held in any way."""
-    dimension, is_live = space.dimension, ~is_held[space.cells].all(axis=1)
+    dimension, is_live = space.dimension, np.asarray(~is_held[space.cells].all(axis=1))
     faces = space.faces(dimension - 1, is_live)
     nodes, sizes, owners = (array[faces.counts == 1] for array in faces[:3])
     ends = space.points[nodes[:, :dimension], :dimension]

@@ -20,5 +20,5 @@ def trimmed_for(
     is_named = isinstance(hinges, str) and has_array(network, hinges) and hinges not in network.point_data
     bonds = fibers.bonds.array if fibers.bonds else BOND
     return trimmed(
-        network, None if box is None else box.tolist(), holes, notches, bonds, hinges if is_named else HINGES
-    )  # type: ignore[arg-type]
+        network, None if box is None else box.tolist(), holes, notches, bonds, str(hinges) if is_named else HINGES
+    )

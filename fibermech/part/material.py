@@ -112,7 +112,9 @@ def load_material(path: PathLike, *, verify: bool = False) -> UpscaledMaterial:
         archive.verify()
     try:
         header = archive.header
-        arrays = {item.name: archive[f"law/{item.name}"] for item in fields(CellLaw) if item.name not in header["law"]}
+        arrays: dict[str, Any] = {
+            item.name: archive[f"law/{item.name}"] for item in fields(CellLaw) if item.name not in header["law"]
+        }
         names = {folder: header[folder] for folder in ("point_arrays", "edge_arrays")}
         law = CellLaw(**header["law"], **arrays)
         return UpscaledMaterial(MaterialData(law, restored(header["material"]), header["properties"], names, archive))

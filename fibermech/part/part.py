@@ -225,7 +225,7 @@ def _shape(law: CellLaw, size: Any, mesh: Any, holes: Sequence[Any], notches: Se
 def meshed(law: CellLaw, points: Array, cells: Array, arrays: Mapping[str, Array]) -> Meshed:
     used, numbers = np.unique(cells, return_inverse=True)
     points = np.pad(np.asarray(points, float)[used], ((0, 0), (0, 3 - np.shape(points)[1])))
-    cells, dimension = numbers.reshape(cells.shape), cells.shape[1] - 1
+    dimension, cells = len(cells[0]) - 1, numbers.reshape(len(cells), -1)
     if dimension != law.dimension:
         have, need = ("flat", "solid") if dimension == 2 else ("solid", "flat")
         raise InputError(f"is a {have} mesh, and the material needs a {need} one.")

@@ -232,7 +232,7 @@ class Meshed:
         for face in self.bounds:  # so that a support on a face holds them
             on_face = np.abs(pieces.points[nodes, :count] - face) < 1e-6 * network.lengths.max()
             pieces.points[nodes, :count] = np.where(on_face, face, pieces.points[nodes, :count])
-        return pieces.with_edges(np.append(is_in, np.ones(len(nodes), bool))[pieces.edges].all(axis=1))
+        return pieces.with_edges(np.asarray(np.append(is_in, np.ones(len(nodes), bool))[pieces.edges].all(axis=1)))
 
     def _corners(self) -> Array:
         """The points where a flat mesh's border turns sharply."""

@@ -132,7 +132,7 @@ def fibers_in(placement: Placement, shape: Shape, space: Space, windows: Array) 
     is_tied[ends] = True
     anchors[ends[is_in[ends]]] = network.points[ends[:, 0]] + outer[:, None] * network.vectors[edges]
     is_kept, is_used = shares > 0, np.bincount(network.edges[shares > 0].ravel(), minlength=len(is_in)) > 0
-    numbers, is_inner = numbers[network.edges[is_kept]].max(axis=1), ~is_tied[network.edges[is_kept]].any(axis=1)
+    numbers, is_inner = numbers[network.edges[is_kept]].max(axis=1), is_tied[network.edges[is_kept]].sum(axis=1) == 0
     return Fibers(network.with_edges(is_kept), shares[is_kept], is_tied[is_used], anchors[is_used], numbers, is_inner)
 
 

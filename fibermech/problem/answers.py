@@ -96,7 +96,7 @@ class Answers:
         energy: float,
         resultants: Array,
         error: float,
-        deformation: Deformation,
+        deformation: Deformation | None,
         iterations: int | None = None,
     ) -> "Answers":
         """From one field, with its relative error."""

@@ -100,8 +100,8 @@ def test_damage_in_a_large_file_is_found_before_the_basis_is_used(model_file, tm
 
 def test_a_newer_format_is_refused_with_the_remedy(tmp_path):
     content = (FILES / "version_1.fmm").read_bytes()
-    (tmp_path / "m.fmm").write_bytes(content[:8] + b"\x03" + content[9:])
-    with pytest.raises(fm.InputError, match=r"version 3.* Upgrade"):
+    (tmp_path / "m.fmm").write_bytes(content[:8] + b"\x04" + content[9:])
+    with pytest.raises(fm.InputError, match=r"version 4.* Upgrade"):
         fm.load_model(tmp_path / "m.fmm")
 
 
