@@ -176,6 +176,68 @@ def sparse(cells: int = 720, slenderness: float = 0.01) -> None:
     )
 
 
+def plastic(size: float = 0.23, strain: float = 0.004) -> None:
+    """A flat sheet of square wires is pulled well past yield. OpenSees takes the same steps, and halves any that fail."""
+    import openseespy.opensees as program
+
+    side, stress, hardening = 2 * RADIUS, 1e-3 * MODULUS, 0.05
+    laws = {"yield_stress": stress, "tangent_modulus": hardening * MODULUS}
+    material = fm.Beam(youngs_modulus=MODULUS, section=fm.Rectangle(side, side), planar=True, shear=False, **laws)
+    problem = fm.Problem(fm.random_sheet(size=size), material, ENDS)
+    path, ours = timed(fm.follow, problem, fm.LoadCase(prescribe={"right": {"ux": strain * size}}), nonlinear=False)
+
+    program.wipe()
+    program.model("basic", "-ndm", 2, "-ndf", 3)
+    program.geomTransf("Linear", 1)
+    program.uniaxialMaterial("Steel01", 1, stress, MODULUS, hardening)
+    program.section("Fiber", 1)
+    program.patch("rect", 1, 16, 1, -side / 2, -side / 2, side / 2, side / 2)
+    program.beamIntegration("Lobatto", 1, 1, 5)
+    for node, point in enumerate(problem.network.points[:, :2].tolist()):
+        program.node(node, *point)
+    for edge, ends in enumerate(problem.network.edges.tolist()):
+        program.element("forceBeamColumn", edge, *ends, 1, 1)
+    left, right = (support.nodes.tolist() for support in problem.supports.values())
+    program.timeSeries("Linear", 1)
+    program.pattern("Plain", 1, 1)
+    for node in left + right:
+        program.fix(node, int(node in left), 1, 1)
+    for node in right:
+        program.sp(node, 1, 1.0)
+    program.system("UmfPack")
+    program.numberer("AMD")
+    program.constraints("Lagrange")
+    program.algorithm("Newton")
+    program.test("RelativeEnergyIncr", 1e-10, 30)
+    program.integrator("LoadControl", 0.0)
+    program.analysis("Static")
+    peer, forces = 0.0, [0.0]
+    for target in path.curve["displacement"][1:].tolist():
+        step = target - program.getTime()
+        while target - program.getTime() > 1e-9 * target:
+            program.integrator("LoadControl", min(step, target - program.getTime()))
+            failed, seconds = timed(program.analyze, 1)
+            peer, step = peer + seconds, step / (2 if failed else 1)
+            if step < 1e-4 * target:
+                sys.exit("OpenSees did not converge")
+        program.reactions()
+        forces.append(-sum(program.nodeReaction(node, 1) for node in left))
+    row(f"{len(forces) - 1} steps past yield, {len(problem.network.points):,} nodes / OpenSees", ours, peer)
+    print(f"\nThe forces differ by {np.abs(path.curve['force'] - forces).max() / max(forces):.2%} at most.")
+
+
+def softening(size: float = 3.0) -> None:
+    """The paper yields, and its bonds soften, until it has passed its peak."""
+    bonds = fm.Bonds(normal_strength=0.002, shear_strength=0.004, toughness=2e-6)
+    laws = {"yield_stress": 150.0, "tangent_modulus": 7e3, "bonds": bonds}
+    problem = fm.Problem(benchmark_paper(size)(), fm.Beam(youngs_modulus=30e3, section=PAPER.section, **laws), ENDS)
+    found, seconds = timed(fm.fracture, problem, PULL, stop=0.95)
+    print(
+        f"\n{problem.fine_dofs:,} unknowns pass their peak of {found.peak_force:.4g} N in {seconds:.0f} s and "
+        f"{peak_memory() / 1e9:.2g} GB, in {len(found.curve['force']) - 1} steps of the {found.method} solver."
+    )
+
+
 def modes(size: float = 1.0, grids: tuple[int | None, ...] = (None, 16)) -> None:
     """From models that have just been opened. The peer solves only the system with these modes: out of the plane."""
     from scipy.sparse.linalg import LinearOperator, eigsh
@@ -204,6 +266,7 @@ def tiny() -> None:
     notched(0.3, (20,))
     modes(0.15, (4,))
     sparse(4)
+    softening(0.2)
 
 
 BENCHMARKS: dict[str, Callable[[], None]] = {
@@ -212,6 +275,8 @@ BENCHMARKS: dict[str, Callable[[], None]] = {
     "notched": notched,
     "lateral": lateral,
     "sparse": sparse,
+    "plastic": plastic,
+    "softening": lambda: softening(1.0),
     "modes": modes,
     "tiny": tiny,
 }
@@ -225,7 +290,7 @@ if __name__ == "__main__":
     names = sys.argv[1:] or [name for name in BENCHMARKS if name != "tiny"]
     for name in dict.fromkeys(["tiny", *names]):
         if name in names:
-            print(f"\n### {name}\n" + f"\n{HEAD}" * (name not in ("batches", "notched")), flush=True)
+            print(f"\n### {name}\n" + f"\n{HEAD}" * (name not in ("batches", "notched", "softening")), flush=True)
         output = None if name in names else subprocess.DEVNULL
         environment = os.environ | {"OMP_THREAD_LIMIT": "1", "FIBERMECH_CHOLMOD": "cvxopt"}
         subprocess.run([sys.executable, __file__, "--here", name], env=environment, stdout=output, check=True)

@@ -14,7 +14,7 @@ from fibermech.lod.space.settings import Options
 from fibermech.network.graph import Network
 from fibermech.network.periodic import as_specimen, checked_period, looks_periodic
 from fibermech.network.regions import Grip, loose_grip
-from fibermech.physics.material import Elastic, Material, with_named_arrays, with_stated_joints
+from fibermech.physics.material import Elastic, Material, at_first, with_named_arrays, with_stated_joints
 from fibermech.physics.structure import Structure
 from fibermech.problem.problem import Problem
 from fibermech.solvers.base import described, unit_responses
@@ -70,7 +70,7 @@ def effective_properties(
 ) -> dict[str, Any]:
     if boundary not in (None, "affine", "periodic"):
         raise unknown("boundary", boundary, ["affine", "periodic"])
-    network, material = with_named_arrays(network, material)
+    network, material = with_named_arrays(network, at_first(material, "homogenization"))
     if period is None:
         if boundary == "periodic":
             raise InputError("a periodic boundary needs the cell's sides. Give period under [network].")

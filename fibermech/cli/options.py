@@ -131,6 +131,9 @@ class Fibers:
         None
     )
     poisson_ratio: Annotated[float | None, _in("Material", "Of beams: 0.3 by default.")] = None
+    shear_modulus: Annotated[str | None, _in("Material", "Of beams, in place of Poisson's ratio.")] = None
+    yield_stress: Annotated[str | None, _in("Material", "The fibers yield at this stress.")] = None
+    tangent_modulus: Annotated[str | None, _in("Material", "Their slope after yield: 0 by default.")] = None
     shear: Annotated[bool | None, _in("Material", "Timoshenko beams, as by default, or Euler-Bernoulli ones.")] = None
     hinges: Annotated[
         str | None, _in("Material", "Released ends: 0 none, 1 an edge's first, 2 its second, 3 both.")
@@ -160,6 +163,7 @@ class Joints:
     bond_twist_stiffness: Annotated[str | None, _in("Bonds", "Moment per radian, about the bond.")] = None
     bond_normal_strength: Annotated[str | None, _in("Bonds", "The pull that breaks a bond.")] = None
     bond_shear_strength: Annotated[str | None, _in("Bonds", "The shear force that breaks a bond.")] = None
+    bond_toughness: Annotated[str | None, _in("Bonds", "All the work that parts a bond, which then softens.")] = None
     bond_weibull_modulus: Annotated[str | None, _in("Bonds", "Draw their strengths from Weibull's distribution.")] = (
         None
     )
@@ -191,13 +195,17 @@ class Stepping:
     past_buckling: Annotated[
         bool, _in("Steps", "With --nonlinear: go on through buckling and snaps.", "--past-buckling")
     ] = False
-    steps: Annotated[int, _in("Steps", "With --nonlinear: the least number of load steps.")] = 10
+    steps: Annotated[int, _in("Steps", "The least number of load steps, where there are any.")] = 10
 
     def __post_init__(self) -> None:
         if self.past_buckling and not self.nonlinear:
             raise InputError("--past-buckling goes with --nonlinear. Add it.")
-        if self.steps != Stepping.steps and not self.nonlinear:
-            raise InputError("--steps goes with --nonlinear. Add it.")
+
+    def needed(self, has_laws: bool) -> bool:
+        """Whether a case goes in steps. The material may have laws that need them."""
+        if self.steps != Stepping.steps and not (self.nonlinear or has_laws):
+            raise InputError("--steps goes with --nonlinear, or with a material that yields or softens. Add one.")
+        return self.nonlinear or has_laws
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from fibermech.errors import InputError
 from fibermech.network.graph import Network
 
 from .bonds import Contacts, bond_members, spring_results
-from .material import ROTATIONS, TRANSLATIONS, Elastic
+from .material import ROTATIONS, TRANSLATIONS, Elastic, youngs_moduli
 from .members import BEND_Y, BEND_Z, STRAINS, STRETCH, SWAY_Y, SWAY_Z, TWIST, Flexure, Members
 from .properties import Property, by_edge
 from .rows import StrainRows
@@ -40,9 +40,20 @@ class Beam(Elastic):
     takes_bonds: ClassVar[bool] = True
 
     poisson_ratio: Property = 0.3
+    shear_modulus: Property | None = None
+    """In place of `poisson_ratio`, for a wall that is far softer in shear than any isotropic one."""
     shear: bool = True
     hinges: Property | None = None
     torque_free: Property | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.shear_modulus is None:
+            return
+        if self.rigidities is not None or not np.array_equal(self.poisson_ratio, Beam.poisson_ratio):
+            raise InputError(
+                "a shear_modulus stands in place of the poisson_ratio and of rigidities. Give one of them."
+            )
 
     def strain_rows(self, network: Network) -> dict[str, StrainRows]:
         """The element's six natural modes, which do not couple."""
@@ -51,13 +62,13 @@ class Beam(Elastic):
     def constants(self, network: Network) -> dict[str, Array]:
         """Each edge's section and material, under the names that a file has them by."""
         section, nu = self.section_values(network), self._poisson_ratios(network)
-        assert section and self.youngs_modulus is not None
+        assert section
         return {
             "section_area": section.area,
             "inertia_y": section.inertia_y,
             "inertia_z": section.inertia_z,
             "torsion_constant": section.torsion,
-            "youngs_modulus": by_edge(network, "youngs_modulus", self.youngs_modulus),
+            "youngs_modulus": youngs_moduli(self, network),
             "poisson_ratio": nu,
             "orientation": self._local_axes(network)[1],
         }
@@ -158,7 +169,10 @@ class Beam(Elastic):
         return not (self.planar and network.flat_axes[2])
 
     def _poisson_ratios(self, network: Network) -> Array:
-        return by_edge(network, "poisson_ratio", self.poisson_ratio, low=-1.0, high=0.5)
+        """With a shear modulus, E/2G − 1, however large that is."""
+        if self.shear_modulus is None:
+            return by_edge(network, "poisson_ratio", self.poisson_ratio, low=-1.0, high=0.5)
+        return youngs_moduli(self, network) / (2 * by_edge(network, "shear_modulus", self.shear_modulus)) - 1
 
     def _torsional_rigidity(self, network: Network) -> Array:
         rigidity = self._rigidity(network, "torsion", "torsion")
@@ -171,5 +185,5 @@ class Beam(Elastic):
         if self.rigidities or not section:
             return rigidity, rigidity
         nu = self._poisson_ratios(network)
-        along_y, along_z = section.shear_factor(nu)
+        along_y, along_z = section.shear_factor(np.minimum(nu, 0.5))
         return along_y * rigidity / (2 * (1 + nu)), along_z * rigidity / (2 * (1 + nu))

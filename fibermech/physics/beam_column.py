@@ -12,6 +12,7 @@ that it has no shape for, until it is split.
 """
 
 import math
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -49,6 +50,11 @@ class BeamColumn:
         frailty = np.maximum(frailty + self._shearing, self._shearing / _MOST_SHEAR).max(axis=1)
         self.least_tensions = -1 / np.maximum(frailty, 1e-300)
         self._giving = _GIVING * elements.lengths * frailty
+
+    def with_axial(self, stiffness: Array) -> "BeamColumn":
+        other = copy(self)
+        other._stiffness = np.column_stack([stiffness, self._stiffness[:, 1:]])  # noqa: SLF001
+        return other
 
     def tautness(self, tensions: Array) -> Array:
         """By element and plane. Shear lowers it in tension, as Engesser has it."""

@@ -37,6 +37,8 @@ class Bonds:
         The forces that break it. Compression never does.
     weibull_modulus, seed
         If given, each bond's strengths are scaled by one draw from Weibull's distribution.
+    toughness
+        All the work that parts a bond, which then lets go gradually from its strength on. With none it is brittle.
     conductance
         In conduction: heat flow per drop in temperature.
     direction
@@ -60,6 +62,7 @@ class Bonds:
     direction: Orientation = None
     weibull_modulus: float | None = None
     seed: int = 0
+    toughness: Property | None = None
 
 
 class Contacts:

@@ -17,7 +17,11 @@ def from_file(kind: Any, given: dict[str, Any], network: Network, scale: float =
     taken = {item.name for item in fields(kind)}
     if "rigidities" in given or "youngs_modulus" not in taken:
         return given
-    keys = ["youngs_modulus", "poisson_ratio"]
+    keys = ["tension_only"]
+    if "curve" not in given:
+        keys += ["youngs_modulus", "yield_stress", "tangent_modulus"]
+    if not given.keys() & {"shear_modulus", "poisson_ratio"}:
+        keys.append("shear_modulus" if has_array(network, "shear_modulus") else "poisson_ratio")
     if "youngs_modulus" not in given and has_array(network, "youngs_modulus"):
         keys.append("density")
     for key in keys:

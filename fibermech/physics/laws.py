@@ -43,6 +43,9 @@ class Hooke:
     stiffness: Array
     least_tensions = -np.inf
 
+    def with_axial(self, stiffness: Array) -> "Hooke":
+        return Hooke(np.column_stack([stiffness, self.stiffness[:, 1:]]))
+
     def respond(self, strains: Array, guide: Array) -> Response:
         stresses = self.stiffness * strains
         return Response(dot(stresses, strains) / 2, stresses)

@@ -1,7 +1,7 @@
 """What every model has in common."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields, is_dataclass, replace
 from typing import Any, ClassVar, Literal
 
@@ -9,12 +9,12 @@ import numpy as np
 import scipy.sparse as sp
 
 from fibermech._core.arrays import Array, Sparse
-from fibermech.errors import InputError
+from fibermech.errors import InputError, warn
 from fibermech.network.graph import HINGES, Network, bond_mask, has_array
 
 from .bonds import Bonds, Contacts
 from .members import Members
-from .properties import Property, by_edge
+from .properties import Property, by_edge, checked_curve
 from .rows import StrainRows, forces_of, strains_of
 from .sections import Circle, FileSection, Rigidities, Section, SectionValues, local_axes
 from .spans import Spans
@@ -23,6 +23,7 @@ TRANSLATIONS = ("ux", "uy", "uz")
 ROTATIONS = ("rx", "ry", "rz")
 LOAD_OF = dict(zip(TRANSLATIONS + ROTATIONS, ("fx", "fy", "fz", "mx", "my", "mz"), strict=True))
 LOAD_OF["temperature"] = "heat"
+_LAWS = ("yield_stress", "tension_only", "curve")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -50,6 +51,11 @@ class Material(ABC):
             raise InputError("the material has both a radius and a section. Give one of them.")
         if self.bonds and not isinstance(self.bonds, Bonds):
             raise InputError("bonds must be a Bonds, or False.")
+        if self.bonds and self.bonds.toughness is not None:
+            if self.bonds.normal_strength is None and self.bonds.shear_strength is None:
+                raise InputError("bonds.toughness goes with a normal_strength or a shear_strength. Give one.")
+            if len(self.components) == 1:
+                raise InputError("in conduction a bond is a fuse, and takes no toughness. Leave it out.")
         if self.bonds and not self.takes_bonds:
             raise InputError(f'the {self.model} model has no rotations, and so no bonds. Use model = "beam".')
 
@@ -152,13 +158,22 @@ class Elastic(Material):
     """The same across a fiber. It stretches the fibers that are bonded to it."""
     transverse_ratio: float = 1 / 6
     """A fiber's modulus across it, over that along it."""
+    yield_stress: Property | None = None
+    tangent_modulus: Property | None = None
+    """The slope of stress over strain after yield. By default there is none."""
+    tension_only: Property | None = None
+    """Where this is true, a fiber carries no compression."""
+    curve: Sequence[Sequence[float]] | None = None
+    """Pairs of an axial strain and its stress, in place of the modulus. The fiber stays elastic."""
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        self._check_laws()
         has_section = self.radius is not None or self.section is not None
         if self.rigidities is not None and self.youngs_modulus is not None:
             raise InputError("the material has both a youngs_modulus and rigidities. Give one of them.")
-        if self.rigidities is None and (self.youngs_modulus is None or not has_section):
+        has_modulus = self.youngs_modulus is not None or self.curve is not None
+        if self.rigidities is None and not (has_modulus and has_section):
             raise InputError(f"a {self.model} needs a youngs_modulus, and a radius or a section; or rigidities.")
         if self.strength is not None and not has_section:
             raise InputError("a strength needs a radius or a section, to turn forces into stresses.")
@@ -166,6 +181,20 @@ class Elastic(Material):
     @property
     def active(self) -> tuple[str, ...]:
         return tuple(c for c in self.components if not self.planar or c in ("ux", "uy", "rz"))
+
+    def _check_laws(self) -> None:
+        if self.tension_only is False:
+            object.__setattr__(self, "tension_only", None)
+        if self.tangent_modulus is not None and self.yield_stress is None:
+            raise InputError("a tangent_modulus is the slope after yield. Give a yield_stress too.")
+        if self.yield_stress is not None and (self.rigidities is not None or self.curve is not None):
+            raise InputError("a yield_stress needs a youngs_modulus and a section, and neither rigidities nor a curve.")
+        if self.curve is not None:
+            if self.youngs_modulus is not None or self.rigidities is not None:
+                raise InputError("a curve stands in place of the youngs_modulus and of rigidities. Give one of them.")
+            object.__setattr__(self, "curve", checked_curve(self.curve))
+        if self.model not in ("beam", "spring") and (names := laws_of(self)):
+            raise InputError(f'the {self.model} model is linear, and takes no {names}. Use model = "beam".')
 
     def _fiber_results(self, network: Network, forces: Mapping[str, Array], line_load: Array) -> dict[str, Array]:
         tension = forces["stretch"]
@@ -185,9 +214,7 @@ class Elastic(Material):
     def _rigidity(self, network: Network, name: str, constant: str) -> Array:
         """The rigidity as given under `name`, or E times the section's `constant`."""
         if self.rigidities is None:
-            assert self.youngs_modulus is not None
-            modulus = by_edge(network, "youngs_modulus", self.youngs_modulus)
-            return modulus * getattr(self.section_values(network), constant)
+            return youngs_moduli(self, network) * getattr(self.section_values(network), constant)
         value = getattr(self.rigidities, name)
         if value is None:
             raise InputError(f"this {self.model} model needs rigidities.{name} too.")
@@ -204,6 +231,39 @@ class Elastic(Material):
             return local_axes(network, self.section.orientation_on(network))
         given = [getattr(source, "orientation", None) for source in (self.rigidities, self.section)]
         return local_axes(network, next((value for value in given if value is not None), None))
+
+
+def youngs_moduli(material: Elastic, network: Network) -> Array:
+    """By edge. That of a curve is its first slope in tension."""
+    if material.curve is not None:
+        strain, stress = next(pair for pair in material.curve if pair[0] > 0)
+        return np.full(len(network.edges), stress / strain)
+    assert material.youngs_modulus is not None
+    return by_edge(network, "youngs_modulus", material.youngs_modulus)
+
+
+def laws_of(material: Material) -> str:
+    """The names of what makes it other than linear, elastic and brittle. There may be none."""
+    names = [name for name in _LAWS if getattr(material, name, None) is not None]
+    return " or ".join(names + ["bonds.toughness"] * bool(material.bonds and material.bonds.toughness is not None))
+
+
+def refuse_laws(material: Material, work: str) -> None:
+    if names := laws_of(material):
+        raise InputError(f"{work} is linear, and cannot have the material's {names}. Leave that out, or use `run`.")
+
+
+def at_first(material: Material, work: str) -> Material:
+    """The linear material that it is under a small load. One that goes slack has none."""
+    if getattr(material, "tension_only", None) is not None:
+        raise InputError(f"{work} is linear, and cannot be combined with tension_only. Follow a case with `run`.")
+    if not (names := laws_of(material)):
+        return material
+    warn(f"{work} takes the first slope of the material, and leaves out its {names}.")
+    assert isinstance(material, Elastic)
+    modulus = next((b / a for a, b in material.curve or () if a > 0), material.youngs_modulus)
+    bonds = material.bonds and replace(material.bonds, toughness=None)
+    return replace(material, youngs_modulus=modulus, yield_stress=None, tangent_modulus=None, curve=None, bonds=bonds)
 
 
 def active_numbers(material: Material) -> Array:
@@ -235,7 +295,7 @@ def with_named_arrays(network: Network, material: Material) -> tuple[Network, Ma
             value, name = getattr(holder, item.name), f"{path}.{item.name}"
             if is_dataclass(value) and not isinstance(value, type):
                 yield item.name, replace(value, **dict(renamed(value, name)))
-            elif np.ndim(value) > (item.name in ("orientation", "direction")):
+            elif item.name != "curve" and np.ndim(value) > (item.name in ("orientation", "direction")):
                 arrays[name] = np.asarray(value)
                 yield item.name, name
             elif isinstance(value, np.ndarray | np.generic):

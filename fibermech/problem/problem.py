@@ -13,7 +13,7 @@ from fibermech.errors import InputError, unknown, warn
 from fibermech.network.graph import BOND, BOND_DIRECTION, Network, bond_mask
 from fibermech.network.periodic import spanning
 from fibermech.network.regions import Region
-from fibermech.physics.material import Material, active_numbers, with_named_arrays, with_stated_joints
+from fibermech.physics.material import Material, active_numbers, refuse_laws, with_named_arrays, with_stated_joints
 from fibermech.physics.properties import by_edge
 from fibermech.physics.rows import StrainRows
 from fibermech.physics.structure import Structure
@@ -296,6 +296,7 @@ def system_of(problem: Problem, group: Array) -> tuple[Subsystem, Array]:
 
 def require_specimen(problem: Problem) -> None:
     refuse_cell(problem, "an upscaled model")
+    refuse_laws(problem.material, "an upscaled model")
     if not is_network(problem):
         raise InputError(
             "a part needs no model, since its material is upscaled already. `solve` and `serve` take its study."

@@ -120,6 +120,8 @@ class Validity:
         structure, fibers, section = self._structure, self._structure.fibers, self._structure.section
         if not section or len(structure.material.components) == 1:
             return None
+        if getattr(structure.material, "tension_only", None) is not None:
+            return None
         count = len(fibers.points)
         is_held, is_clamped = np.zeros((2, count), bool)
         for support in self._supports.values():

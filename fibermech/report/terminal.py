@@ -76,7 +76,7 @@ def cases(summary: Mapping[str, Any]) -> None:
         entry | {"failure_load_factor": (entry.get("failure") or {}).get("load_factor")} for entry in shown.values()
     ]
     keys = ["energy", "max_displacement", "temperature_range", "failure_load_factor", "error_estimate", "iterations"]
-    keys += ["tangent_modulus", "steps", "jumps"]
+    keys += ["tangent_modulus", "dissipated", "permanent_set", "loop_area", "steps", "jumps"]
     used = [key for key in keys if any(entry.get(key) is not None for entry in entries)]
     rows = ([name, *(entry.get(key) for key in used)] for name, entry in zip(shown, entries, strict=True))
     table(["case", *(key.replace("_", " ") for key in used)], rows)

@@ -9,6 +9,7 @@ import numpy as np
 
 from fibermech._core.arrays import Array
 from fibermech.errors import AccuracyError, InputError
+from fibermech.physics.material import refuse_laws
 from fibermech.problem.answers import Answers, Components, Errors, FineFields
 from fibermech.problem.cases import LoadCase, Loading, at_end
 from fibermech.problem.checking import CaseChecker
@@ -32,10 +33,13 @@ class Solver(ABC):
     needs_fields = True
     """Whether even a summary takes a fine field."""
     _takes_cells = False
+    _is_linear = True
 
     def __init__(self, problem: Problem) -> None:
         if not self._takes_cells:
             require_specimen(problem)
+        if self._is_linear:
+            refuse_laws(problem.material, "this solver")
         self.problem = problem
         self._check = CaseChecker(problem)
         self._spins = Spins(problem)

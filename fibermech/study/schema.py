@@ -125,6 +125,8 @@ class MaterialTable(Table):
     transverse_ratio: float = 1 / 6
     weibull_modulus: float | None = None
     seed: int = 0
+    tension_only: bool | NumberOrText | None = None
+    curve: list[Annotated[list[float], Field(min_length=2, max_length=2)]] | None = None
 
 
 def _properties() -> dict[str, Any]:
@@ -148,6 +150,7 @@ class BondsTable(Table):
     twist_stiffness: NumberOrText | None = None
     normal_strength: NumberOrText | None = None
     shear_strength: NumberOrText | None = None
+    toughness: NumberOrText | None = None
     conductance: NumberOrText | None = None
     weibull_modulus: float | None = None
     seed: int = 0

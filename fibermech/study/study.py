@@ -177,6 +177,8 @@ def read_material(path: Path) -> Material:
 def _arguments(table: MaterialTable, bonds: BondsTable | None) -> tuple[Any, dict[str, Any]]:
     given, kind = table.given(), material_class(table.model)
     given.pop("model", None)
+    if {"shear_modulus", "poisson_ratio"} <= given.keys():
+        raise InputError("material: a shear_modulus stands in place of the poisson_ratio. Give one of them.")
     if bonds:
         if table.bonds is False:
             raise InputError("has a [bonds] table, and bonds = false under [material]. Remove one of them.")

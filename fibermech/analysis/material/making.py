@@ -22,7 +22,14 @@ from fibermech.network.tiling import mirrored
 from fibermech.part.fibers import trimmed_for
 from fibermech.part.law import CellLaw, Kind
 from fibermech.part.material import CORRECTORS, MaterialData, UpscaledMaterial
-from fibermech.physics.material import Elastic, Material, formulas_of, with_named_arrays, with_stated_joints
+from fibermech.physics.material import (
+    Elastic,
+    Material,
+    formulas_of,
+    refuse_laws,
+    with_named_arrays,
+    with_stated_joints,
+)
 from fibermech.physics.structure import Structure
 
 from .hot_spots import hot_spots
@@ -67,6 +74,7 @@ def upscale_material(
 def made_material(
     network: Network, material: Material, period: Sequence[float] | None, depth: float, method: Method
 ) -> UpscaledMaterial:
+    refuse_laws(material, "a saved material")
     network, material = with_named_arrays(network, material)
     material = with_stated_joints(network, material)
     if is_mirrored := period is None:

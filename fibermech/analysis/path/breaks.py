@@ -9,11 +9,12 @@ from fibermech.problem.problem import Problem
 from .damage import NEARLY_AS_LOADED, Damage
 from .equilibrium import State
 from .gauge import Gauge, SwellingGauge, WorkGauge
+from .linearization import Trial
 from .mesh import Mesh
 from .program import Program
 from .record import FALLEN, PARTED, UNBREAKABLE, Record
 from .settings import Settings
-from .states import member_results
+from .states import member_results, past_of
 
 _AT_STRENGTH = 1e-3  # an edge breaks within this of its strength
 _PROBE = 1e-4  # of the factor: the step over which the usage's rate is taken
@@ -28,6 +29,8 @@ class Breaks:
         self._problem, self._gauge, self._settings = problem, gauge, settings
         self._known: tuple[State, Array] | None = None
         self._start = np.zeros(0)
+        self._past: tuple[object, dict[str, Array]] = None, {}
+        self._is_under_way = True
         self._whole_load: float | None = None
 
     def first(self, mesh: Mesh, rest: State) -> float:
@@ -37,7 +40,9 @@ class Breaks:
         scale = 1e-9 / max(
             np.abs(ratio(rest.stress_rates, mesh.elements.stiffness)).max() / mesh.network.diagonal, 1e-9
         )
+        self._is_under_way = False
         usage = self._predicted(mesh, rest, scale).max()
+        self._is_under_way = True
         return scale / usage if usage else np.inf
 
     def due(self, mesh: Mesh, state: State) -> Array:
@@ -64,7 +69,16 @@ class Breaks:
     def without(self, edges: Array) -> Array:
         """Break these. Gives which edges are still there: a piece that comes loose goes with its loads."""
         self.damage.remove(edges)
-        return self.damage.is_whole & ~self.damage.is_loose[self._problem.network.edges[:, 0]]
+        bonds = self._problem.material.bonds
+        may_close = self._problem.structure.is_bond & bool(bonds and bonds.toughness is not None)
+        return (self.damage.is_whole | may_close) & ~self.damage.is_loose[self._problem.network.edges].any(axis=1)
+
+    def let_go(self, mesh: Mesh) -> Array:
+        """The softening bonds that have newly come to nothing."""
+        if not mesh.inelastic or "damage" not in mesh.inelastic.results:
+            return np.zeros(0, int)
+        edges = mesh.elements.edges[mesh.inelastic.results["damage"] == 1]
+        return edges[self.damage.is_whole[edges]]
 
     def ending(self, record: Record, mesh: Mesh, state: State, has_history: bool) -> str:
         point = record.points[-1]
@@ -76,9 +90,12 @@ class Breaks:
         if isinstance(self._gauge, SwellingGauge) and is_relieved:
             return PARTED
         # After a break the force may be low only until slack fibers come taut. It counts where the next one is due.
-        if abs(point.force) < self._settings.stop * abs(record.peak.force) and len(self.due(mesh, state)):
+        is_giving = bool(mesh.inelastic and mesh.inelastic.softens.any()) or len(self.due(mesh, state))
+        if abs(point.force) < self._settings.stop * abs(record.peak.force) and is_giving:
             return FALLEN
         axial = np.abs(ratio(state.trial.stresses[:, 0], mesh.elements.stiffness[:, 0]))
+        if mesh.inelastic:
+            axial = np.maximum(state.trial.strains[:, 0], 0) * mesh.is_active
         strains = ratio(axial + 2 * np.abs(state.factor * mesh.free_strains[:, 0]), mesh.elements.lengths)
         is_torn = strains[self._problem.structure.is_fiber[mesh.elements.edges]].max() > _TORN
         is_far = np.ptp(state.trial.shape.motions[:, :3], axis=0).max() > _FURTHEST * mesh.network.diagonal
@@ -93,10 +110,18 @@ class Breaks:
 
     def _usage(self, mesh: Mesh, state: State) -> Array:
         if self._known is None or self._known[0] is not state:
-            self._known = state, self._problem.structure.usage(member_results(mesh, state.trial))
+            self._known = state, self._of(mesh, state.trial, is_new=True)
         return self._known[1]
 
     def _predicted(self, mesh: Mesh, state: State, step: float) -> Array:
         stresses = state.trial.stresses + step * state.stress_rates
         trial = state.trial._replace(factor=state.factor + step, stresses=stresses)
-        return self._problem.structure.usage(member_results(mesh, trial))
+        return self._of(mesh, trial, is_new=False)
+
+    def _of(self, mesh: Mesh, trial: Trial, is_new: bool) -> Array:
+        """A bond that softens never breaks at once, but its strength shows where the first damage comes."""
+        if mesh.inelastic and (is_new or self._past[0] is not mesh.elements):
+            self._past = mesh.elements, past_of(mesh, trial)
+        usage = self._problem.structure.usage(member_results(mesh, trial, self._past[1]))
+        constants = mesh.setup.constants
+        return usage * (constants.toughness == 0) if constants and self._is_under_way else usage

@@ -118,6 +118,7 @@ class NonlinearSolver(Solver):
     """
 
     _takes_cells = True
+    _is_linear = False
 
     def __init__(
         self, problem: Problem, method: str = "auto", steps: int = DEFAULT_STEPS, *, past_buckling: bool = False

@@ -16,6 +16,8 @@ from fibermech._core.version import __version__
 from fibermech.analysis.methods import Method
 from fibermech.errors import InputError, StabilityError, located, warn
 from fibermech.part.part import Part
+from fibermech.physics.inelastic.constants import Constants
+from fibermech.physics.material import laws_of
 from fibermech.problem.cases import LoadCase, Loading
 from fibermech.problem.checking import CaseChecker
 from fibermech.problem.problem import Problem, fibers_in
@@ -62,6 +64,7 @@ class Driver:
         self.problem, self.checkpoint = problem, checkpoint
         self.loading = _checked(problem, case, settings)
         self._is_scaled = settings.breaks and not settings.is_large and not self.loading.history
+        self._is_scaled &= not laws_of(problem.material)
         self.settings = replace(settings, method=self._method(settings))
         self.gauge = gauge_of(problem, self.loading, settings.breaks)
         self.record = Record(keeps_all=not settings.breaks)
@@ -188,6 +191,8 @@ def _checked(problem: Problem, case: LoadCase, settings: Settings) -> Loading:
         require_members(problem, "a nonlinear solve" if settings.is_large else "a path in steps")
     if settings.breaks and not fibers_in(problem).has_strength:
         raise InputError("nothing has a strength, so nothing can break. Give the fibers or the bonds one.")
+    if laws_of(problem.material):
+        Constants.of(problem.structure)
     loading = CaseChecker(problem, nonlinear=settings.is_large)(case)
     Spins(problem).refuse_idle_moments(loading)
     return loading

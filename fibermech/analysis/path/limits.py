@@ -25,7 +25,11 @@ def warn_of_linear_limits(peak: Result, loading: Loading, record: Record) -> Non
     """From the result at the peak."""
     problem = peak.problem
     warn_of_limits([peak], with_fields=True)
-    if problem.material.model not in ("beam", "spring") or not is_network(problem):
+    if (
+        problem.material.model not in ("beam", "spring")
+        or not is_network(problem)
+        or getattr(problem.material, "tension_only", None) is not None
+    ):
         return
     work = peak.members["axial_force"] * problem.network.lengths
     if -work[work < 0].sum() < _PULLED * work[work > 0].sum() and not record.peak_moment:

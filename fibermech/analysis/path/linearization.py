@@ -22,6 +22,7 @@ _LARGEST_PROJECTION = 0.5  # radians
 _PLANE = 1e3  # times a node's stiffness: the spring that keeps it in a tilted plane
 _STEADYING = 4.0  # times a moment: the spring against its node's turning, with which the tangent is factored
 _EVEN_DRAG = 0.3  # of the mean force: what each element has besides its own
+_FALLING = 3.0
 _LEAST_FORCE = 1e-9  # of the axial rigidity
 _SEARCHES = 10  # solves, in the search for the softest shape
 
@@ -215,7 +216,10 @@ class Linearization:
         load = abs(self.trial.factor) * norm(mesh.loads[:, :3]).mean()
         even = _EVEN_DRAG * max(np.average(forces, weights=lengths), load, _LEAST_FORCE * rigidity)
         tensions = (forces + even) * mesh.is_active
-        return self._tangents.drag(tensions / lengths, tensions * lengths / 6)
+        falling = 0.0
+        if mesh.inelastic:  # the first drag is about what it takes to stop a bond's fall
+            falling = _FALLING * np.maximum(-np.einsum("nii->ni", self._stiffness)[:, :3].min(axis=1), 0) * ~is_fiber
+        return self._tangents.drag(tensions / lengths + falling, tensions * lengths / 6)
 
     @cached_property
     def _drag_matrix(self) -> Sparse:

@@ -9,8 +9,12 @@ from fibermech._core.arrays import Array
 from fibermech.network.graph import SHIFT, Network
 from fibermech.physics.beam_column import BeamColumn
 from fibermech.physics.elements import Elements, by_element
+from fibermech.physics.inelastic.constants import Constants
+from fibermech.physics.inelastic.cuts import first_cuts
+from fibermech.physics.inelastic.law import Inelastic
 from fibermech.physics.kinematics import Corotational, Kinematics, Linear
 from fibermech.physics.laws import Brittle, Hooke, Law
+from fibermech.physics.material import laws_of
 from fibermech.physics.rotations import quaternion, turn
 from fibermech.physics.spans import Spans
 from fibermech.problem.cases import Loading
@@ -32,6 +36,11 @@ class Setup:
     def elements(self) -> Elements:
         ties, network = self.problem.ties, self.problem.network
         return Elements.of(self.problem.structure, ties.wraps(network.edge_data[SHIFT]) if ties else None)
+
+    @cached_property
+    def constants(self) -> Constants | None:
+        """If its material is more than elastic and brittle."""
+        return Constants.of(self.problem.structure) if laws_of(self.problem.material) else None
 
     @cached_property
     def holders(self) -> Array:
@@ -87,13 +96,26 @@ class Mesh:
     elements: Elements
     is_there: Array
     """By edge: whether it is whole, and has not come loose."""
+    inelastic: Inelastic | None = None
 
     @classmethod
     def of(cls, setup: Setup, freedom: Freedom) -> "Mesh":
-        return cls(setup, freedom, setup.elements, np.ones(len(setup.elements), bool))
+        mesh = cls(setup, freedom, setup.elements, np.ones(len(setup.elements), bool))
+        return (
+            mesh.cut(*first_cuts(setup.elements, setup.constants, setup.line_loads, setup.is_large))
+            if setup.constants
+            else mesh
+        )
 
     def cut(self, edges: Array, starts: Array) -> "Mesh":
-        return replace(self, elements=self.setup.elements.cut(edges, starts))
+        """An element that has a past must stay whole."""
+        mesh = replace(self, elements=self.setup.elements.cut(edges, starts))
+        if not self.setup.constants:
+            return mesh
+        inelastic = Inelastic(mesh.elements, self.setup.constants, mesh.beam_column if self.setup.is_large else None)
+        if self.inelastic:
+            inelastic.restore(self.inelastic.state(), self.elements)
+        return replace(mesh, inelastic=inelastic)
 
     @cached_property
     def is_active(self) -> Array:
@@ -109,8 +131,8 @@ class Mesh:
 
     @cached_property
     def law(self) -> Law:
-        elastic: Law = self.beam_column if self.setup.is_large else Hooke(self.elements.stiffness)
-        return elastic if self.is_there.all() else Brittle(elastic, self.is_active)
+        law: Law = self.inelastic or (self.beam_column if self.setup.is_large else Hooke(self.elements.stiffness))
+        return law if self.is_there.all() else Brittle(law, self.is_active)
 
     @cached_property
     def free_strains(self) -> Array:

@@ -12,9 +12,11 @@ from fibermech.analysis.specimen import Specimen, mass_per_size
 from fibermech.errors import StabilityError
 from fibermech.network.graph import Network
 from fibermech.part.part import Part
+from fibermech.physics.material import laws_of
 from fibermech.problem.problem import Problem, fibers_in
 from fibermech.problem.results import Result, result_field, result_files
 
+from .cycles import cycles_of
 from .driver import Driver
 from .gauge import CellGauge, SupportGauge
 from .record import COMPLETE, Frame, Point
@@ -38,7 +40,8 @@ class LoadPath:
 
         It has the `load_factor`, the `displacement` and the `force`, of which `force_along` is the part along the
         motion. `jump` is 1 where the network has snapped since the row before. The `work` that has been done is the
-        `stored_energy`, and what has been `released`. A periodic cell has its `strain`, `stress` and `tangent_modulus`.
+        `stored_energy`, and what has been `released`, and `dissipated` if the material can do that.
+        A periodic cell has its `strain`, `stress` and `tangent_modulus`.
         """
         return self._columns(
             "load_factor", "displacement", "force", "force_along", "jump", "work", "stored_energy", "released"
@@ -63,12 +66,17 @@ class LoadPath:
         if self.problem.ties and isinstance(self._driver.gauge, CellGauge):
             found["tangent_modulus"] = last.slope
         found |= {"steps": record.count, "jumps": sum(point.jump for point in record.points)}
-        found |= {"work": last.work, "released": last.released}
+        found |= {"work": last.work, "released": last.released} | self._of_laws()
         return found | {"curve": {name: column.tolist() for name, column in self.curve.items()}}
 
     def frames(self) -> Iterator[tuple[Any, Network]]:
         """Each step's factor on the case, and the network with the arrays of its result."""
         return ((self._time(frame), result_field(*self._state(frame))) for frame in self._driver.record.frames.values())
+
+    def _of_laws(self) -> dict[str, float]:
+        if not laws_of(self.problem.material):
+            return {}
+        return {"dissipated": self._driver.record.points[-1].dissipated} | cycles_of(self.curve)
 
     def _time(self, frame: Frame) -> Any:
         return frame.point.load_factor
@@ -85,6 +93,8 @@ class LoadPath:
         points, gauge = self._driver.record.points, self._driver.gauge
         every = dict(zip(Point._fields, map(np.array, zip(*points, strict=True)), strict=True))
         columns = {name: every[name] for name in names}
+        if laws_of(self.problem.material):
+            columns["dissipated"] = every["dissipated"]
         if isinstance(gauge, CellGauge):
             sign = np.sign(gauge.strain)
             columns |= {"strain": sign * every["displacement"] + 0.0, "stress": sign * every["force"] + 0.0}
@@ -125,7 +135,7 @@ class Fracture(LoadPath):
         record, gauge, structure = self._driver.record, self._driver.gauge, fibers_in(self.problem)
         broken, peak, last = self.broken, record.peak, record.points[-1]
         fibers, labels = broken[structure.is_fiber[broken]], structure.network.edge_data.get("fiber")
-        found: dict[str, Any] = {"peak_force": self.peak_force}
+        found: dict[str, Any] = {"peak_force": self.peak_force, "work_to_peak": peak.work}
         if isinstance(gauge, SupportGauge) and gauge.turns:
             found["peak_moment"] = record.peak_moment
         found |= {
@@ -134,6 +144,7 @@ class Fracture(LoadPath):
             "work_to_failure": last.work,
             "stored_energy": last.stored_energy,
             "released": last.released,
+            **self._of_laws(),
             "breaks": len(broken),
             "breaks_before_peak": peak.breaks,
             "broken_fibers": len(fibers if labels is None else np.unique(labels[fibers], axis=0)),
@@ -189,7 +200,9 @@ class Fracture(LoadPath):
         width, thickness = specimen.sides
         strength = self.peak_force / (width if specimen.is_sheet else width * thickness)
         name, index = _names(specimen.elongation(loading) * peak.load_factor, specimen.is_sheet)
-        return found | {"width": width, name: strength} | specimen.by_mass(strength, index)
+        absorbed = peak.work * strength / (self.peak_force * specimen.gauge_length)
+        found |= {"width": width, name: strength, "energy_absorption": absorbed}
+        return found | specimen.by_mass(strength, index) | specimen.by_mass(absorbed, "energy_absorption_index")
 
     def _as_cell(self, gauge: CellGauge, peak: Point) -> dict[str, Any]:
         ties = self.problem.ties
@@ -199,9 +212,10 @@ class Fracture(LoadPath):
             return found
         is_sheet = len(ties.axes) == 2
         name, index = _names(gauge.strain * peak.load_factor, is_sheet)
-        found[name] = self.peak_force
+        found |= {name: self.peak_force, "energy_absorption": peak.work / ties.volume}
         if (mass := mass_per_size(ties.cell, self.problem.material, ties.volume)) is not None:
             found |= {"grammage" if is_sheet else "density": mass, index: self.peak_force / mass}
+            found["energy_absorption_index"] = peak.work / ties.volume / mass
         return found
 
 

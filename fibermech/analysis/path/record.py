@@ -41,6 +41,8 @@ class Point(NamedTuple):
     breaks: int = 0
     jump: int = 0
     """1 where the network has snapped since the point before."""
+    dissipated: float = 0.0
+    """By yield and by softening."""
 
 
 class Frame(NamedTuple):

@@ -17,6 +17,7 @@ ALLOWED = 1.5e-3
 _AIM = 0.35  # of what is allowed: a new mesh has this much, so that it serves for a while
 _ARC = 1 / 60  # an element's relative error over the square of its ends' angle
 _SCREW = 1 / 60  # and over the square of the wave in which its moments would tip it, sideways or as a screw
+_CUBIC = 1 / 100  # and over the square of its tautness, where its shape does not follow that
 _LARGEST_ANGLE = 0.9  # radians, between an end and the chord
 _PUSHED = 0.9  # of the compression at which an element gives way
 _BUCKLED = 15.0  # times the root of the strain by which it has: its `excess`
@@ -53,6 +54,8 @@ class Roughness(NamedTuple):
 def roughness(mesh: Mesh, trial: Trial) -> Roughness:
     elements, strains, flexure = mesh.elements, trial.strains, mesh.elements.flexure
     counts = elements.can_bend & mesh.is_active & (elements.fractions > _SHORTEST)
+    if mesh.inelastic:
+        counts &= mesh.inelastic.results["dissipated"] == 0
     lengths = np.where(elements.can_bend, elements.lengths, 1.0)
     planes = np.asarray(mesh.beam_column.planes)
     bending = np.where(planes, flexure.bending, np.inf).min(axis=1)
@@ -71,6 +74,9 @@ def roughness(mesh: Mesh, trial: Trial) -> Roughness:
         shares += _SCREW * lengths**2 * (sideways + (straight[:, TWIST - 1] / bending) ** 2)
 
     tautness = tensions * lengths**2 / (4 * bending)
+    if mesh.inelastic:  # a member that may yield has a cubic's shape, however taut it is
+        shares += np.minimum(tautness**2 * _CUBIC, 0.3) * mesh.inelastic.yields
+        energies = np.where(mesh.inelastic.yields, np.abs(trial.stresses * strains)[:, 1:].sum(axis=1) / 2, energies)
     pushed = tensions / (_PUSHED * mesh.beam_column.least_tensions)
     pushed = np.maximum(pushed, np.sqrt(mesh.beam_column.given_way(tensions) / lengths) * _BUCKLED)
     load_errors, varying = _of_line_loads(mesh, trial, bending, tautness, norm(bends))

@@ -1,11 +1,12 @@
 """From a state on a mesh to its result, on the user's own nodes and edges."""
 
+from collections.abc import Mapping
 from dataclasses import fields, replace
 from functools import partial
 
 import numpy as np
 
-from fibermech._core.arrays import Array
+from fibermech._core.arrays import Array, dot, ratio
 from fibermech.network.bows import STATIONS
 from fibermech.physics.elements import by_kind
 from fibermech.physics.interior import Interior
@@ -59,7 +60,9 @@ def result_of(
     return result_on(problem, scaled(loading, point.load_factor), answers, 0)
 
 
-def mesh_result(mesh: Mesh, trial: Trial, point: Point, reactions: Array, error: float, iterations: int) -> Result:
+def mesh_result(
+    mesh: Mesh, trial: Trial, point: Point, reactions: Array, error: float, iterations: int, past: Mapping[str, Array]
+) -> Result:
     setup, count = mesh.setup, mesh.setup.elements.node_count
     shape = trial.shape
     if setup.problem.is_free and setup.is_large:
@@ -72,32 +75,71 @@ def mesh_result(mesh: Mesh, trial: Trial, point: Point, reactions: Array, error:
     bows = (
         partial(_bows, mesh, trial._replace(shape=shape)) if setup.is_large and mesh.elements.can_bend.any() else None
     )
-    deformation = Deformation(partial(member_results, mesh, trial), setup.is_large, bows)
+    deformation = Deformation(partial(member_results, mesh, trial, past), setup.is_large, bows)
     return result_of(setup.problem, setup.loading, point, values, reactions, deformation, error, iterations)
 
 
-def member_results(mesh: Mesh, trial: Trial) -> dict[str, Array]:
-    """Of an edge's pieces: the sum of the energies, the mean axial force and torque, and the largest of the rest."""
+def member_results(mesh: Mesh, trial: Trial, past: Mapping[str, Array]) -> dict[str, Array]:
+    """Of an edge's pieces: the sum of the energies, the mean axial force and torque, and the largest of the rest.
+
+    Where the law has a memory, the `past` has its results and its energies by element.
+    """
     elements, structure = mesh.elements, mesh.setup.problem.structure
     firsts = np.flatnonzero(elements.starts == 0)
-    energies = np.add.reduceat(mesh.law.respond(trial.strains, trial.stresses).energies, firsts)
+    energies = np.add.reduceat(
+        past["energy"] if past else mesh.law.respond(trial.strains, trial.stresses).energies, firsts
+    )
+    more = {name: np.maximum.reduceat(past[name], firsts) for name in ("plastic_strain", "damage") if name in past}
     forces = by_kind(structure, np.add.reduceat(trial.stresses * elements.fractions[:, None], firsts))
     tensions = forces["stretch"]
     rigidities = (mesh.setup.elements.stiffness[:, 0] * mesh.setup.elements.lengths)[structure.is_fiber]
     on_fibers = {"axial_force": tensions, "axial_strain": tensions / rigidities}
+    if past:
+        more["dissipated_work"] = np.add.reduceat(past["dissipated"], firsts)
+        stretches = np.add.reduceat(trial.strains[:, 0] + past["bowed"], firsts) * mesh.is_there
+        on_fibers["axial_strain"] = stretches[structure.is_fiber] / structure.fibers.lengths
     if structure.section:
         on_fibers["axial_stress"] = tensions / structure.section.area
     if elements.can_bend.any():
         pieces = np.flatnonzero(elements.can_bend)
-        along = _spans(mesh, pieces).results(
-            dict(zip(STRAINS, trial.stresses[pieces].T, strict=True)),
-            trial.factor * mesh.local_loads[pieces],
-            mesh.beam_column.tautness(trial.stresses[:, 0])[pieces] if mesh.setup.is_large else None,
-        )
+        along = _along(mesh, trial, pieces)
+        if "stress_share" in past:
+            along["peak_stress"] *= past["stress_share"][pieces]
         firsts = np.flatnonzero(elements.starts[pieces] == 0)
         on_fibers |= {name: np.maximum.reduceat(values, firsts) for name, values in along.items()}
         on_fibers["torque"] = forces.get("twist", np.zeros(len(firsts)))
-    return structure.edge_results(energies, on_fibers, forces)
+    return structure.edge_results(energies, on_fibers, forces) | more
+
+
+def past_of(mesh: Mesh, trial: Trial) -> dict[str, Array]:
+    """For `member_results`. `stress_share` is the peak stress over an elastic one."""
+    if not mesh.inelastic:
+        return {}
+    past, elements = dict(mesh.inelastic.results), mesh.elements
+    past["energy"] = (mesh.law.respond(trial.strains, trial.stresses).energies - past["dissipated"]) * mesh.is_active
+    past["bowed"] = (
+        dot(mesh.law.tangent(trial.strains, trial.stresses).bowing, trial.strains**2) / 2
+        if mesh.setup.is_large
+        else np.zeros(len(elements))
+    )
+    if mesh.inelastic.yields.any() and elements.can_bend.any():
+        stresses = mesh.inelastic.peak_stresses(trial.strains * mesh.is_active[:, None])
+        pieces, shares = np.flatnonzero(stresses), np.ones(len(elements))
+        spans, forces = _spans(mesh, pieces), dict(zip(STRAINS, trial.stresses[pieces].T, strict=True))
+        assert spans.section
+        true = stresses[pieces] * (elements.stiffness[:, 0] * elements.lengths)[pieces] / spans.section.area
+        twisting = 3 * (forces["twist"] / spans.section.torsion_modulus) ** 2
+        shares[pieces] = ratio(np.sqrt(true**2 + twisting), _along(mesh, trial, pieces)["peak_stress"])
+        past["stress_share"] = shares
+    return past
+
+
+def _along(mesh: Mesh, trial: Trial, pieces: Array) -> dict[str, Array]:
+    return _spans(mesh, pieces).results(
+        dict(zip(STRAINS, trial.stresses[pieces].T, strict=True)),
+        trial.factor * mesh.local_loads[pieces],
+        mesh.beam_column.tautness(trial.stresses[:, 0])[pieces] if mesh.setup.is_large else None,
+    )
 
 
 def _spans(mesh: Mesh, pieces: Array) -> Spans:

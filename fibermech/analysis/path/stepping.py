@@ -26,7 +26,7 @@ from .program import Program
 from .record import COMPLETE, Frame, Point, Record
 from .settings import Settings
 from .splitting import carried_over, finer_cuts, refined, roughness
-from .states import mesh_result
+from .states import mesh_result, past_of
 
 _TOLERANCE, _LOOSEST = 1e-6, 1e-3
 _LEAST_STEP = 1e-3  # of the load that has been reached: events are found to within this
@@ -37,6 +37,9 @@ _FIRST_MOTION = 0.1  # of the network's size: the furthest that a first break is
 _MOST_SPLITTINGS = 12  # in one step
 _AFTER_A_BREAK = 0.1  # of the energy at the peak: the least that errors are measured against from then on
 _LARGE_STRAIN = 0.2
+_COLLAPSED = 0.5  # of the network's size: in linear theory, one that deforms further under its loads has collapsed
+_PEAK = 0.003  # of the force: its peak is found to within this
+_PAST, _MEMORY = "past/", "memory/"  # before the names of a frame's arrays: an inelastic law's results, and its state
 _BIFURCATION = "a bifurcation, where it buckles"
 _LIMIT = "a limit point, where it snaps through or collapses"
 
@@ -46,7 +49,11 @@ class Stepping:
         self._settings, self._gauge = settings, gauge
         self._setup = self._made_setup(problem, loading)
         self._tolerance = min(settings.tolerance or _TOLERANCE, _LOOSEST)
-        self._enough = _LOOSEST if settings.past_buckling and not settings.tolerance else self._tolerance
+        constants = self._setup.constants
+        self._softens = bool(constants and constants.toughness.any())
+        self._goes_on = settings.past_buckling or self._softens
+        """Whether it follows a jump."""
+        self._enough = _LOOSEST if self._goes_on and not settings.tolerance else self._tolerance
         self._freedom = self._found_freedom()
         self._breaks = Breaks(problem, gauge, settings) if settings.breaks else None
         self._state: State | None = None
@@ -55,6 +62,8 @@ class Stepping:
         self._energy = 0.0
         """The largest that has been seen. Errors are measured against it."""
         self._iterations = 0
+        self._direction, self._highest = 1.0, 0.0
+        """Of the last step; and the largest drive so far."""
         self._is_rough = False
         self._splittings: list[tuple[Mesh, Mesh, tuple[Array, Array]]] = []
         """Since the last state, which is still on the first of these meshes."""
@@ -63,6 +72,8 @@ class Stepping:
         setup, elements = self._setup, self._setup.elements
         yield from (elements.nodes, elements.vectors, elements.axes, elements.stiffness, *elements.flexure)
         yield from (setup.holders, setup.values, setup.nodal_loads, setup.line_loads, setup.free_strains)
+        if setup.constants:
+            yield from (array for array in vars(setup.constants).values() if array is not None)
 
     def advance(self, record: Record) -> None:
         if self._state is None:
@@ -73,6 +84,7 @@ class Stepping:
         else:
             self._go_on(record)
         if self._breaks:
+            self._let_go(record)
             record.ended = self._breaks.ending(record, self._mesh, self._state, bool(self._program.stops))
         is_due = self._breaks and len(self._breaks.due(self._mesh, self._state))
         if self._program.is_done and not is_due:
@@ -81,7 +93,9 @@ class Stepping:
     def result(self, frame: Frame, broken: Array) -> Result:
         mesh, trial = self._restored(frame)
         error, iterations = frame.arrays["effort"].tolist()
-        return mesh_result(mesh, trial, frame.point, frame.arrays["reactions"], error, int(iterations))
+        return mesh_result(
+            mesh, trial, frame.point, frame.arrays["reactions"], error, int(iterations), _under(frame, _PAST)
+        )
 
     def warn_of_limits(self, record: Record) -> None:
         if not record.frames or not self._settings.is_large:
@@ -109,6 +123,8 @@ class Stepping:
         return Mesh.of(self._setup, self._freedom)
 
     def _largest_strain(self, frame: Frame) -> float:
+        if self._setup.constants:  # a curve or a yield may be given for any strain
+            return 0.0
         whole, edges = self._setup.elements, frame.arrays["edges"]
         is_fiber = self._setup.problem.structure.is_fiber[edges]
         rigidities = (whole.stiffness[:, 0] * whole.lengths)[edges[is_fiber]]
@@ -119,7 +135,7 @@ class Stepping:
         if not setup.is_large:
             if not problem.ties:
                 refuse_mechanisms(problem.subsystems, problem.material, method == "direct")
-            return small_freedom(problem)._replace(is_slack=bool(problem.ties))
+            return small_freedom(problem)._replace(is_slack=bool(problem.ties or setup.constants))
         spread = np.pad(setup.line_loads.reshape(-1, 3), ((0, 0), (0, 3)))
         actions = [array / (np.abs(array).max() or 1) for array in (setup.values, setup.nodal_loads, spread)]
         return large_freedom(problem, setup.elements, np.vstack(actions), setup.holders >= 0, is_slack(problem, method))
@@ -140,6 +156,9 @@ class Stepping:
         stops, steps = self._setup.loading.history, self._settings.steps
         if record.frames:
             mesh, trial = self._restored(record.last)
+            if mesh.inelastic:
+                mesh.inelastic.restore(_under(record.last, _MEMORY))
+                trial = Trial.of(mesh, trial.factor, trial.shape, trial.stresses)
             self._state = self._use(mesh).settled(trial)
             notes = record.notes
             self._program = Program(stops or ([] if self._breaks else [1.0]), steps, notes["usual"], int(notes["leg"]))
@@ -185,15 +204,19 @@ class Stepping:
         step = self._step
         if self._breaks:
             step = min(step, max(self._breaks.distance(self._mesh, self._state, program), least / 2))
+        if self._mesh.inelastic and program.direction(self._state.factor) != self._direction:
+            self._state = self._turned_back()
+        self._direction = program.direction(self._state.factor)
         is_falling, is_retry = self._is_falling_into_place, False
         while True:
             factor = program.towards(self._state.factor, step)
             step = abs(factor - self._state.factor)
             is_least = step <= least
-            may_drag = settings.past_buckling or is_least or self._may_be_slack()
+            may_drag = settings.past_buckling or is_least or self._may_be_slack() or bool(self._mesh.inelastic)
             try:
                 self._catch_up()
                 state = self._fine_enough(self._equilibrium.advanced(self._state, factor, may_drag), may_drag)
+                self._require_bounds(state)
             except UnsettledError:
                 if is_least:
                     raise self._stopped(None) from None
@@ -206,11 +229,16 @@ class Stepping:
             )
             if is_falling:
                 verdict = Judgement(0.0, 0.0, False, False, False)
+            if self._mesh.inelastic:  # a law's corner is no jump
+                is_jump = verdict.is_jump and state.was_unstable
+                verdict = verdict._replace(
+                    is_jump=is_jump, is_abrupt=False, is_suspect=verdict.is_suspect and self._softens
+                )
             share = 1.0 if is_least else self._share_to_take(state, verdict)
             if share == 1:
                 break
             step, is_retry = max(step * share, 0.7 * least), True
-        if not settings.past_buckling and (state.has_buckled or verdict.is_jump):
+        if not self._goes_on and (state.has_buckled or verdict.is_jump):
             raise self._stopped(_BIFURCATION if state.has_buckled else _LIMIT)
 
         growth = np.clip(0.8 / np.cbrt(verdict.size(self._energy) + 1e-9), 0.5, 1.0 if is_retry else 3.0)
@@ -223,6 +251,44 @@ class Stepping:
         work += (state.trial.energy - state.trial.potential) - (self._state.trial.energy - self._state.trial.potential)
         self._accept(record, state, work, verdict.lost if verdict.is_jump else 0.0, verdict.is_jump)
 
+    def _turned_back(self) -> State:
+        """The same state, with the elastic tangent with which it unloads."""
+        assert self._state and self._equilibrium
+        trial = self._state.trial
+        try:
+            return self._equilibrium.settled(Trial.of(self._mesh, trial.factor, trial.shape, trial.stresses))
+        except UnsettledError:
+            raise self._stopped(None) from None
+
+    def _require_bounds(self, state: State) -> None:
+        """Under loads, only the trace of stiffness that is left to it holds a network that has collapsed."""
+        mesh = self._mesh
+        if mesh.inelastic and mesh.loads.any():
+            motions = state.trial.shape.motions[:, :3]
+            if np.ptp(motions, axis=0).max() > _COLLAPSED * (1 + 9 * self._settings.is_large) * mesh.network.diagonal:
+                raise UnsettledError
+
+    def _may_hide_a_peak(self, state: State) -> bool:
+        """Whether the force falls at the step's end, and may have been clearly higher than ever within it."""
+        assert self._state
+        last, step = self._state, state.factor - self._state.factor
+        reached = max(abs(last.drive), abs(state.drive), self._highest)
+        foreseen = abs(last.drive + last.drive_rate * step)
+        is_falling = state.drive_rate < 0 or abs(state.drive) < abs(last.drive)
+        return is_falling and not self._mesh.loads.any() and foreseen > (1 + _PEAK) * reached
+
+    def _let_go(self, record: Record) -> None:
+        """Count the bonds that have softened to nothing as broken. They bear nothing, so the state stays."""
+        assert self._breaks
+        if not len(edges := self._breaks.let_go(self._mesh)):
+            return
+        record.broken += edges.tolist()
+        record.points[-1] = record.points[-1]._replace(breaks=len(record.broken))
+        record.frames[record.count - 1] = record.last._replace(point=record.points[-1])
+        is_there = self._breaks.without(edges)
+        if self._mesh.loads.any() and (is_there != self._mesh.is_there).any() and not self._breaks.damage.is_parted:
+            self._break(record, edges[:0])
+
     def _may_be_slack(self) -> bool:
         assert self._state
         return self._freedom.is_slack or self._state.is_neutral or not self._mesh.is_there.all()
@@ -230,8 +296,9 @@ class Stepping:
     def _share_to_take(self, state: State, verdict: Judgement) -> float:
         """Of the step to this state."""
         assert self._state
-        goes_on = self._settings.past_buckling
-        if not goes_on and (state.has_buckled or verdict.is_jump or verdict.is_abrupt):
+        if self._softens and self._may_hide_a_peak(state):
+            return 0.4
+        if not self._goes_on and (state.has_buckled or verdict.is_jump or verdict.is_abrupt):
             return 0.5
         if verdict.is_suspect and not verdict.is_jump:
             return 0.5
@@ -296,7 +363,7 @@ class Stepping:
     def _break(self, record: Record, edges: Array) -> None:
         """Take the edges away, and find the next stable state under the same factor."""
         assert self._breaks and self._state
-        last = self._state.trial
+        last, was_there = self._state.trial, self._mesh.is_there
         mesh = replace(self._mesh, is_there=self._breaks.without(edges))
         trial = Trial.of(mesh, last.factor, last.shape, last.stresses * mesh.is_active[:, None])
         try:
@@ -306,10 +373,18 @@ class Stepping:
         work = (state.trial.energy - state.trial.potential) - (trial.energy - trial.potential)
         record.broken += edges.tolist()
         self._energy = max(state.trial.energy, _AFTER_A_BREAK * record.peak.stored_energy)
-        self._accept(record, state, work, last.energy + work - state.trial.energy, False)
+        gone = self._spent(mesh, ~mesh.is_active) - self._spent(mesh, ~was_there[mesh.elements.edges])
+        self._accept(record, state, work, last.energy - gone + work - state.trial.energy, False)
+
+    @staticmethod
+    def _spent(mesh: Mesh, among: Array | slice) -> float:
+        return float(mesh.inelastic.results["dissipated"][among].sum()) if mesh.inelastic else 0.0
 
     def _accept(self, record: Record, state: State, work: float, released: float, is_jump: bool) -> None:
         mesh, trial, nodes, last = self._mesh, state.trial, self._gauge.nodes, record.points[-1]
+        if mesh.inelastic:
+            mesh.inelastic.commit(trial.strains, mesh.is_active)
+        self._highest = max(self._highest, abs(state.drive))
         displacements = trial.shape.motions[nodes, :3] if self._settings.is_large else None
         seen = Seen(trial.factor, state.reactions[nodes], displacements, trial.energy, mesh.loads, trial.shape.motions)
         point = Point(
@@ -317,7 +392,8 @@ class Stepping:
             *self._gauge.read(seen),
             slope=self._gauge.slope(state.reaction_rates[nodes]),
             work=last.work + work,
-            stored_energy=trial.energy,
+            stored_energy=trial.energy - self._spent(mesh, mesh.is_active) if mesh.inelastic else trial.energy,
+            dissipated=self._spent(mesh, np.s_[:]),
             released=last.released + released,
             breaks=len(record.broken),
             jump=int(is_jump),
@@ -334,6 +410,13 @@ class Stepping:
             "reactions": state.reactions[: self._setup.elements.node_count].copy(),
             "effort": np.array([state.error, self._iterations]),
         }
+        if mesh.inelastic:
+            arrays |= {_PAST + name: array for name, array in past_of(mesh, trial).items()} | {
+                "stresses": trial.stresses
+            }
+            arrays |= {_MEMORY + name: array for name, array in mesh.inelastic.state().items()}
+            for name in _under(record.last, _MEMORY) if record.frames else ():  # only the last is resumed from
+                del record.last.arrays[_MEMORY + name]
         record.points.append(point)
         record.keep(Frame(point, arrays))
         program = self._program
@@ -347,8 +430,11 @@ class Stepping:
             mesh = self._first_mesh().cut(arrays["edges"], arrays["starts"])
         if mesh.is_there is not arrays["is_there"]:
             mesh = replace(mesh, is_there=arrays["is_there"])
-        guide = np.pad(arrays["tensions"][:, None], ((0, 0), (0, 5)))
-        trial = Trial.of(mesh, frame.point.load_factor, Shape(arrays["motions"], arrays["rotations"]), guide)
+        factor, shape = frame.point.load_factor, Shape(arrays["motions"], arrays["rotations"])
+        if mesh.inelastic:
+            strains = mesh.kinematics.strains(shape) - factor * mesh.free_strains
+            return mesh, Trial(factor, shape, strains, arrays["stresses"], arrays["stresses"], 0.0, 0.0)
+        trial = Trial.of(mesh, factor, shape, np.pad(arrays["tensions"][:, None], ((0, 0), (0, 5))))
         return mesh, trial._replace(guide=trial.stresses)
 
     def _stopped(self, event: str | None) -> StabilityError:
@@ -366,3 +452,7 @@ class Stepping:
             "stable. Lower the load, or give --past-buckling to go on to the next stable state.",
             factor,
         )
+
+
+def _under(frame: Frame, prefix: str) -> dict[str, Array]:
+    return {name.removeprefix(prefix): array for name, array in frame.arrays.items() if name.startswith(prefix)}

@@ -18,6 +18,7 @@ from fibermech.physics.beam_column import BeamColumn
 from fibermech.physics.elements import Elements, by_element
 from fibermech.physics.kinematics import Corotational, Shape
 from fibermech.physics.mass import mass_rows
+from fibermech.physics.material import at_first
 from fibermech.physics.rows import stacked
 from fibermech.physics.structure import Structure
 from fibermech.problem.cases import LoadCase, Loading
@@ -288,6 +289,7 @@ def _prepared(problem: Problem, count: int, method: str, work: str) -> str:
     require_members(problem, work)
     refuse_cell(problem, work)
     check_count(count)
+    at_first(problem.material, work)
     if problem.is_free:
         raise InputError(f"{work} needs a support. Add one.")
     name = Method(method).of_whole(problem.structure, 3 * count)

@@ -24,9 +24,11 @@ def fracture(
     """Break fibers and bonds until the network fails: its curve, its strength and its crack."""
     from fibermech.cli.steps.paths import follow_cases, settings_of
     from fibermech.cli.steps.shapes import cases_of
+    from fibermech.physics.material import laws_of
     from fibermech.study.study import read_study
 
     read = read_study(study)
+    stepping.needed(bool(laws_of(read.problem.material)))
     settings = settings_of(stepping, method, breaking)
     summary = follow_cases(read.problem, cases_of(read, case), study, settings, results)
     terminal.show(summary, results.json, terminal.entries)

@@ -22,14 +22,15 @@ def run(
     """Solve a study's cases."""
     from fibermech.cli.steps.paths import follow_cases, refuse_upscaling, settings_of
     from fibermech.cli.steps.solving import Run, method_of
+    from fibermech.physics.material import laws_of
     from fibermech.study.study import read_study
 
     read = read_study(study)
     unused = {"cells": solving.cells, "layers": solving.layers, "accuracy": accuracy, "scheduler": scheduler}
     if read.tables.part:
         refuse_upscaling("a part", **unused)
-    if stepping.nonlinear:
-        refuse_upscaling("--nonlinear", **unused)
+    if stepping.needed(bool(laws_of(read.problem.material))):
+        refuse_upscaling("--nonlinear" if stepping.nonlinear else "a path in steps", **unused)
         settings = settings_of(stepping, solving.method, tolerance=solving.tolerance)
         return terminal.show(
             follow_cases(read.problem, read.cases, study, settings, results), results.json, terminal.cases

@@ -14,7 +14,16 @@ from fibermech.physics.catalog import MODELS, material_class
 from fibermech.physics.from_file import from_file, ribbons, take_array
 from fibermech.physics.material import Material
 
-_PROPERTIES = ("youngs_modulus", "radius", "hinges", "density", "strength")
+_PROPERTIES = (
+    "youngs_modulus",
+    "radius",
+    "hinges",
+    "density",
+    "strength",
+    "shear_modulus",
+    "yield_stress",
+    "tangent_modulus",
+)
 _SETTINGS = ("poisson_ratio", "shear", "weibull_modulus", "seed")  # plain values, of which zero or false is one
 
 
@@ -46,6 +55,11 @@ def material_of(
         given.pop("section", None)
     if fibers.youngs_modulus:
         given.pop("rigidities", None)
+        given.pop("curve", None)
+    if fibers.shear_modulus and fibers.poisson_ratio is not None:
+        raise InputError("--shear-modulus stands in place of --poisson-ratio. Give one of them.")
+    if fibers.shear_modulus or fibers.poisson_ratio is not None:
+        given.pop("poisson_ratio" if fibers.shear_modulus else "shear_modulus", None)
     _add_ribbons(given, network, fibers, scale)
     given = from_file(kind, given, network, scale)
     if "rigidities" not in given:
@@ -64,7 +78,7 @@ def _typed(fibers: o.Fibers, keys: tuple[str, ...]) -> dict[str, Any]:
 
 
 def _add_stand_ins(given: dict[str, Any], network: Network) -> None:
-    stand_ins = {"youngs_modulus": 1.0}
+    stand_ins = {} if "curve" in given else {"youngs_modulus": 1.0}
     if "section" not in given:
         slender_radius = np.median(fibers_of(network).lengths) / 10
         stand_ins["radius"] = float(f"{slender_radius:.2g}")

@@ -1,6 +1,6 @@
 """From the options of a laboratory test to its specimen, and on to its report."""
 
-from dataclasses import fields
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +14,7 @@ from fibermech.errors import InputError, located
 from fibermech.network.graph import BOND
 from fibermech.network.reading import warn_of_suspects
 from fibermech.part.material import load_material
+from fibermech.physics.material import at_first, laws_of
 from fibermech.problem.cases import LoadCase
 from fibermech.problem.problem import Problem
 from fibermech.report import terminal
@@ -65,7 +66,7 @@ def run_test(
     path: Path, test: o.Test, specimen: Specimen, case: LoadCase, measure: Measure, adapt: Adapt | None = None
 ) -> None:
     asked = test.solving
-    if test.stepping.nonlinear:
+    if _goes_in_steps(test, specimen):
         return terminal.show(_followed(path, test, specimen.problem, case, measure), test.results.json, terminal.test)
     options = o.given(asked.cells, layers=asked.layers, workers=asked.workers, is_one_test=True)
     method = method_of(asked.method, options, asked.tolerance)
@@ -74,10 +75,15 @@ def run_test(
 
 
 def bend_specimen(path: Path, test: o.Test, bent: BendingTest) -> None:
-    if not test.stepping.nonlinear:
+    if not _goes_in_steps(test, bent.specimen):
         return run_test(path, test, bent.specimen, bent.lifted, bent.values, bent.balanced)
     with located(path):
         problem, case = bent.pivoted()
+        if laws_of(problem.material):
+            bent = replace(
+                bent,
+                specimen=replace(bent.specimen, material=at_first(bent.specimen.material, "the bending stiffness")),
+            )
         straight = bent.specimen.problem  # the stiffnesses are those of its small deflections
         solver = Method(Method(test.solving.method).of_whole(straight.structure)).solver(straight)
         small = bent.values(unit_responses(solver, [bent.balanced(solver, None)])[0])
@@ -86,9 +92,13 @@ def bend_specimen(path: Path, test: o.Test, bent: BendingTest) -> None:
 
 
 def break_specimen(path: Path, test: o.Test, specimen: Specimen, case: LoadCase, breaking: o.Breaking) -> None:
-    if not test.stepping.nonlinear:
+    if not _goes_in_steps(test, specimen):
         refuse_upscaling("--to-failure", tolerance=test.solving.tolerance)
     terminal.show(_followed(path, test, specimen.problem, case, None, breaking), test.results.json, terminal.entries)
+
+
+def _goes_in_steps(test: o.Test, specimen: Specimen) -> bool:
+    return test.stepping.needed(bool(laws_of(specimen.material)))
 
 
 def _followed(
@@ -100,7 +110,11 @@ def _followed(
     breaking: o.Breaking | None = None,
 ) -> dict[str, Any]:
     asked = test.solving
-    refuse_upscaling("--to-failure" if breaking else "--nonlinear", cells=asked.cells, layers=asked.layers)
+    refuse_upscaling(
+        "--to-failure" if breaking else "--nonlinear" if test.stepping.nonlinear else "a path in steps",
+        cells=asked.cells,
+        layers=asked.layers,
+    )
     if test.stepping.nonlinear and getattr(problem.material, "planar", False):
         log.info("the flat network is kept in its plane, and so cannot wrinkle")
     settings = settings_of(test.stepping, asked.method, breaking, tolerance=asked.tolerance)

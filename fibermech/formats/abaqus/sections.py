@@ -15,7 +15,6 @@ DIALECTS = ("abaqus", "calculix")
 _ONLY_ABAQUS = {"part", "assembly", "preprint", "parameter", "release", "beamgeneralsection", "connectorsection"}
 _ONLY_CALCULIX = {"userelement", "nodefile", "elfile"}
 _NOT_LINEAR = {
-    "plastic",
     "hyperelastic",
     "creep",
     "viscoelastic",
@@ -129,9 +128,7 @@ def _materials(cards: list[Card]) -> dict[str, dict[str, float]]:
             name = card.options.get("name", "")
             materials[name.lower()] = {}
         elif card.keyword in _NOT_LINEAR and name:
-            warn(
-                f"the material {name} has *{card.keyword}, which is left out: fibermech's materials are linear elastic."
-            )
+            warn(f"the material {name} has *{card.keyword}, which is left out: fibermech has no such law.")
         elif card.keyword == "elastic" and not card.options.get("type", "iso").lower().startswith("iso"):
             warn(f"the material {name} is not isotropic, and is not read. Give a youngs_modulus.")
             materials[name.lower()]["youngs_modulus"] = np.nan
@@ -141,7 +138,35 @@ def _materials(cards: list[Card]) -> dict[str, dict[str, float]]:
                 warn(f"the material {name} depends on temperature. Its first row is used.")
             names = ("youngs_modulus", "poisson_ratio") if card.keyword == "elastic" else ("density",)
             materials[name.lower()] |= dict(zip(names, rows[0].tolist(), strict=False))
+        elif card.keyword == "nocompression" and name:
+            materials[name.lower()]["tension_only"] = 1.0
+        elif card.keyword == "plastic" and name:
+            materials[name.lower()] |= _plastic(card, name)
+    for values in materials.values():
+        if (hardening := values.pop("hardening", None)) is not None:
+            modulus = values.get("youngs_modulus", np.nan)
+            values["tangent_modulus"] = modulus * hardening / (modulus + hardening)
     return materials
+
+
+def _plastic(card: Card, name: str) -> dict[str, float]:
+    """Its rows are stresses and plastic strains. The hardening is the slope from the first to the last."""
+    rows, kind = card.rows(1, 3), card.options.get("hardening", "isotropic").lower()
+    if not len(rows) or not ("isotropic".startswith(kind) or "kinematic".startswith(kind)):
+        warn(f"the material {name} has *Plastic with {kind} hardening, which is left out. Give a yield_stress.")
+        return {}
+    if len(set(rows[:, 2])) > 1:
+        warn(f"the material {name} yields by temperature. Its first table is used.")
+        rows = rows[rows[:, 2] == rows[0, 2]]
+    rise, span = rows[-1, :2] - rows[0, :2]
+    if rise < 0:
+        warn(f"the material {name} softens after yield, which is left out: it is taken as perfectly plastic.")
+    if rise > 0 and (len(rows) > 2 or kind[0] == "i"):
+        warn(
+            f"the material {name} is given linear kinematic hardening, from its table's first row through its last. "
+            "It differs between and beyond those rows, and when the load is reversed."
+        )
+    return {"yield_stress": rows[0, 0], "hardening": max(rise, 0) / span if span > 0 else 0.0}
 
 
 def check_dialect(dialect: str | None) -> None:

@@ -1,0 +1,91 @@
+"""The law of all the elements of a material that is not just elastic and brittle. It remembers its past."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from fibermech._core.arrays import Array
+from fibermech.physics.beam_column import BeamColumn
+from fibermech.physics.elements import Elements
+from fibermech.physics.laws import Hooke, Law, Response, Tangent
+
+from .constants import Constants
+from .curves import Curved
+from .piece import Answer
+from .softening import Softening
+from .yielding import Yielding
+
+
+class Inelastic:
+    """Each answer starts from the state that was committed last. `large` is given with large displacements."""
+
+    def __init__(self, elements: Elements, constants: Constants, large: BeamColumn | None) -> None:
+        self._elements, self._constants = elements, constants
+        self._elastic: Law = large or Hooke(elements.stiffness)
+        if constants.curve is not None or constants.goes_slack.any():
+            self._elastic = Curved(elements, constants, (large or Hooke(elements.stiffness)).with_axial)
+        self.yields = np.isfinite(constants.yield_strains[elements.edges])
+        self.softens = constants.toughness[elements.edges] > 0
+        nothing = np.zeros(elements.stiffness.shape)
+        self._bowing = large.tangent(nothing, nothing).bowing if large else nothing
+        self._pieces: list[Yielding | Softening] = []
+        if self.yields.any():
+            self._pieces.append(Yielding(elements, np.flatnonzero(self.yields), constants, self._bowing))
+        if self.softens.any():
+            self._pieces.append(Softening(elements, np.flatnonzero(self.softens), constants))
+        self.least_tensions = np.where(self.yields, -np.inf, self._elastic.least_tensions)
+        self._latest: tuple[Array, Array, list[Answer]] | None = None
+        self.results = self._results()
+        """By element, of that state."""
+
+    def respond(self, strains: Array, guide: Array) -> Response:
+        energies, stresses = self._elastic.respond(strains * ~self.yields[:, None], guide)
+        for piece, answer in zip(self._pieces, self._answers(strains, guide), strict=True):
+            energies[piece.rows], stresses[piece.rows] = answer.energies, answer.stresses
+        return Response(energies, stresses)
+
+    def tangent(self, strains: Array, guide: Array) -> Tangent:
+        stresses, tangents, bowing = self._elastic.tangent(strains * ~self.yields[:, None], guide)
+        for piece, answer in zip(self._pieces, self._answers(strains, guide), strict=True):
+            stresses[piece.rows], tangents[piece.rows] = answer.stresses, answer.tangents
+        bowing[self.yields] = self._bowing[self.yields]
+        return Tangent(stresses, tangents, bowing)
+
+    def commit(self, strains: Array, is_active: Array) -> None:
+        for piece in self._pieces:
+            piece.commit((strains * is_active[:, None])[piece.rows])
+        self._latest, self.results = None, self._results()
+
+    def peak_stresses(self, strains: Array) -> Array:
+        """Those of `Yielding`, by element."""
+        found = np.zeros(len(strains))
+        for piece in self._pieces:
+            if isinstance(piece, Yielding):
+                found[piece.rows] = piece.peak_stresses(strains[piece.rows])
+        return found
+
+    def state(self) -> dict[str, Array]:
+        return {name: array for piece in self._pieces for name, array in piece.state().items()}
+
+    def restore(self, state: Mapping[str, Array], before: Elements | None = None) -> None:
+        """From that of the same elements, or of those `before` some that have no past were split."""
+        before = before or self._elements
+        places = np.searchsorted(self._elements.edges + self._elements.starts, before.edges + before.starts - 1e-9)
+        was_yielding = np.isfinite(self._constants.yield_strains[before.edges])
+        for piece in self._pieces:
+            piece.restore(dict(state), np.searchsorted(piece.rows, places[was_yielding]))
+        self._latest, self.results = None, self._results()
+
+    def _answers(self, strains: Array, guide: Array) -> list[Answer]:
+        latest = self._latest
+        if latest is None or not (np.array_equal(latest[0], strains) and np.array_equal(latest[1], guide[:, 0])):
+            answers = [piece.answer(strains[piece.rows], guide[piece.rows, 0]) for piece in self._pieces]
+            latest = self._latest = strains.copy(), guide[:, 0].copy(), answers
+        return latest[2]
+
+    def _results(self) -> dict[str, Array]:
+        found = {"dissipated": np.zeros(len(self._elements))}
+        for piece in self._pieces:
+            for name, values in piece.results().items():
+                found.setdefault(name, np.zeros(len(self._elements)))[piece.rows] = values
+        return found
