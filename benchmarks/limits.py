@@ -177,7 +177,7 @@ def sparse(cells: int = 720, slenderness: float = 0.01) -> None:
 
 
 def plastic(size: float = 0.23, strain: float = 0.004) -> None:
-    """A flat sheet of square wires is pulled well past yield. OpenSees takes the same steps, and halves any that fail."""
+    """A flat sheet of square wires is pulled past yield. OpenSees takes the same steps, and halves any that fail."""
     import openseespy.opensees as program
 
     side, stress, hardening = 2 * RADIUS, 1e-3 * MODULUS, 0.05
@@ -230,7 +230,8 @@ def softening(size: float = 3.0) -> None:
     """The paper yields, and its bonds soften, until it has passed its peak."""
     bonds = fm.Bonds(normal_strength=0.002, shear_strength=0.004, toughness=2e-6)
     laws = {"yield_stress": 150.0, "tangent_modulus": 7e3, "bonds": bonds}
-    problem = fm.Problem(benchmark_paper(size)(), fm.Beam(youngs_modulus=30e3, section=PAPER.section, **laws), ENDS)
+    sheet = fm.paper(90, size, thickness=0.1, fiber_length=min(1, size / 2), fiber_width=0.0173)
+    problem = fm.Problem(sheet, fm.Beam(youngs_modulus=30e3, section=PAPER.section, **laws), ENDS)
     found, seconds = timed(fm.fracture, problem, PULL, stop=0.95)
     print(
         f"\n{problem.fine_dofs:,} unknowns pass their peak of {found.peak_force:.4g} N in {seconds:.0f} s and "
@@ -266,7 +267,7 @@ def tiny() -> None:
     notched(0.3, (20,))
     modes(0.15, (4,))
     sparse(4)
-    softening(0.2)
+    softening(0.15)
 
 
 BENCHMARKS: dict[str, Callable[[], None]] = {

@@ -42,9 +42,12 @@ def means_of(samples: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
 
 def scatter_of(samples: Sequence[Mapping[str, Any]]) -> dict[str, dict[str, Any]]:
     """Each number's mean, its standard deviation, and Student's confidence interval for the mean."""
+    return scatter_of_rows([numbers_of(sample) for sample in samples])
+
+
+def scatter_of_rows(rows: Sequence[Mapping[str, float]]) -> dict[str, dict[str, Any]]:
     from scipy.special import stdtrit
 
-    rows = [numbers_of(sample) for sample in samples]
     shared = [name for name in rows[0] if all(name in row for row in rows)]
     found = {}
     for name in shared:

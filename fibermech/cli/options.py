@@ -82,6 +82,7 @@ Layers = Annotated[int | None, _in("Solver", "The patches' reach in cells. By de
 Accuracy = Annotated[float | None, _in("Solver", "The error that the chosen settings must meet: 0.05 by default.")]
 Workers = Annotated[int | None, _in("Solver", "Processes for the patches or samples. By default, all cores.")]
 Scheduler = Annotated[str | None, _in("Solver", "The address of a Dask scheduler to run them on.")]
+Samples = Annotated[int | None, _in("Steps", "Repeat the path over so many seeds, for its mean and its scatter.")]
 
 
 @dataclass(frozen=True)
@@ -249,6 +250,12 @@ class Test:
     solving: Solving
     stepping: Stepping
     results: Output
+
+
+def check_sampling(samples: int | None, **others: Any) -> None:
+    """The others are options that only samples have a use for."""
+    if samples is None and (names := [f"--{name}" for name, value in others.items() if value is not None]):
+        raise InputError(f"{names[0]} runs samples side by side here. Give --samples too.")
 
 
 def numbers(text: str, option: str, kind: type = float) -> list[Any]:

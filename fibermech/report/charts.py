@@ -82,6 +82,20 @@ def plot_curve(curve: Mapping[str, Array], title: str, path: Path) -> None:
     save_figure(figure, path, dpi=100)
 
 
+def plot_curves(curves: Sequence[Mapping[str, Any]], mean: Mapping[str, Any], title: str, path: Path) -> None:
+    """Each sample's force, and their mean."""
+    figure, axes = _curve_over(
+        {name: np.array(column) for name, column in mean.items()},
+        "displacement",
+        "force",
+        f"{title}: the mean of {len(curves)} samples",
+    )
+    for curve in curves:
+        axes.plot(curve["displacement"], curve["force"], color="#c9ced4", linewidth=0.8, zorder=1)
+    axes.autoscale()
+    save_figure(figure, path, dpi=100)
+
+
 def plot_modulus(curve: Mapping[str, Array], title: str, path: Path) -> None:
     """A periodic cell's tangent modulus over its strain. A network that stiffens much gets a logarithmic scale."""
     figure, axes = _curve_over(curve, "strain", "tangent_modulus", title)

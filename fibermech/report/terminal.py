@@ -136,6 +136,17 @@ def entries(summary: Mapping[str, Any]) -> None:
         facts({key: "none" if isinstance(value, list) and not value else value for key, value in entry.items()})
 
 
+def samples(summary: Mapping[str, Any]) -> None:
+    headline(summary)
+    for name, entry in summary["cases"].items():
+        print(f"\nCase {name}, over {entry['samples']} samples")
+        rows = (
+            [key.replace("_", " "), of["mean"], of["deviation"], *of["interval"]]
+            for key, of in entry["scatter"].items()
+        )
+        table(["", "mean", "deviation", "95% from", "to"], rows)
+
+
 def frequencies(summary: Mapping[str, Any]) -> None:
     headline(summary)
     rows = enumerate(zip(summary["frequencies"], summary["error_estimates"], strict=True), start=1)

@@ -2,36 +2,20 @@
 
 import json
 import math
-import tempfile
-import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from fibermech._core.compiled import all_cores
 from fibermech._core.files import PathLike
-from fibermech._core.jobs import Job, runner
-from fibermech._core.progress import log, track
-from fibermech._core.records import Record, read_record
 from fibermech.analysis.homogenization import effective_properties
 from fibermech.analysis.methods import Method
 from fibermech.analysis.statistics import means_of, numbers_of, scatter_of, size_needed
-from fibermech.errors import FibermechWarning, InputError, located, warn
+from fibermech.errors import InputError, located
 from fibermech.lod.space.settings import Options
 from fibermech.network.generators.lattices import LATTICES
 
+from .samples import Sample, answered, check_samples, run_samples
 from .study import Study
-
-_MOST_SAMPLES = 100_000
-_MOST_WARNINGS = 5  # each sample may give the same one, with its own figures
-
-
-@dataclass(frozen=True)
-class Text(Record):
-    """What a sample's job takes and gives, as JSON."""
-
-    content: str
 
 
 def border_depth(study: Study) -> float:
@@ -70,12 +54,9 @@ def scatter(
         raise InputError(f"{study}: samples need a network that the study generates. Give generate under [network].")
     if str(recipe.get("kind")).lower() in LATTICES:
         raise InputError(f"{study}: a lattice is not random, so its samples would all be the same. Leave them out.")
-    if not 2 <= samples <= _MOST_SAMPLES:
-        raise InputError(f"samples is {samples}. Give from 2 to {_MOST_SAMPLES}.")
+    check_samples(samples, workers)
     if not all(0 < size < math.inf for size in sizes):
         raise InputError(f"sizes is {list(sizes)}. Give positive numbers.")
-    if workers is not None and workers < 1:
-        raise InputError(f"workers is {workers}. It must be 1 or more.")
     first = recipe.get("seed", 0)
     if not isinstance(first, int):
         raise InputError(f"{study}: the seed is {first!r}. Give a whole number.")
@@ -83,13 +64,8 @@ def scatter(
     sides = sorted(set(sizes))
     runs = [(size, seed) for size in sides or [None] for seed in range(first, first + samples)]  # type: ignore[list-item]
     options = {"method": method, "boundary": boundary, "depth": depth, "workers": 1}
-    texts = [Text(json.dumps([str(study), _tables(read, size, seed), options])) for size, seed in runs]
-    results = _run_samples(texts, workers, scheduler)
-    messages = dict.fromkeys(message for _, said in results for message in said)
-    for message in list(messages)[:_MOST_WARNINGS]:
-        warn(message)
-
-    properties = [one for one, _ in results]
+    given = [Sample.of([str(study), _tables(read, size, seed), options]) for size, seed in runs]
+    properties = run_samples(_sample, given, workers, scheduler)
     by_size = [properties[start : start + samples] for start in range(0, len(properties), samples)]
     scatters = [scatter_of(group) for group in by_size]
     largest = by_size[-1]
@@ -105,16 +81,6 @@ def scatter(
         for (size, seed), one in zip(runs, properties, strict=True)
     ]
     return found
-
-
-def _run_samples(texts: list[Text], workers: int | None, scheduler: str | None) -> list[Any]:
-    """Each sample's properties, and its warnings."""
-    workers = min(workers or all_cores(), len(texts))
-    with tempfile.TemporaryDirectory(prefix="fibermech-") as folder, runner(workers, scheduler) as run:
-        jobs = [Job(_sample, [text], Path(folder, str(number))) for number, text in enumerate(texts)]
-        for _ in track(run(jobs), "Samples", len(jobs)):
-            pass
-        return [json.loads(read_record(job.output, Text).content) for job in jobs]
 
 
 def _heading(properties: dict[str, Any]) -> dict[str, Any]:
@@ -142,16 +108,6 @@ def _tables(study: Study, size: float | None, seed: int) -> dict[str, Any]:
     return dict(tables)
 
 
-def _sample(text: Text) -> Text:
-    path, tables, options = json.loads(text.content)
-    seed = tables["network"]["generate"]["seed"]
-    with warnings.catch_warnings(record=True) as caught, located(f"seed {seed}"):
-        warnings.simplefilter("always", FibermechWarning)
-        level = log.level
-        log.setLevel("WARNING")  # every sample would say the same
-        try:
-            found = properties_of(Study(Path(path), tables), **options)
-        finally:
-            log.setLevel(level)
-    said = [str(item.message) for item in caught if item.category is FibermechWarning]
-    return Text(json.dumps([found, said]))
+def _sample(sample: Sample) -> Sample:
+    path, tables, options = json.loads(sample.content)
+    return answered(tables["network"]["generate"]["seed"], lambda: properties_of(Study(Path(path), tables), **options))

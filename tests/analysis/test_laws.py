@@ -2,11 +2,12 @@
 
 import numpy as np
 import pytest
-from helpers import ENDS, cli_json, opensees, refusal, ribbons, sparse_network, wire
+from helpers import ENDS, cli, cli_json, opensees, refusal, ribbons, sparse_network, wire
 
 import fibermech as fm
 from fibermech.analysis.path.driver import Driver
 from fibermech.analysis.path.settings import Settings
+from fibermech.analysis.stability.members import subdivided
 
 pytestmark = pytest.mark.filterwarnings("ignore::fibermech.FibermechWarning")
 E, YIELD = 1000.0, 2.0
@@ -266,7 +267,7 @@ def in_opensees(problem, moves, side, tangent, nonlinear):
 @pytest.mark.parametrize("nonlinear", [False, True])
 @pytest.mark.parametrize("kind", ["flat", "sticks"])
 def test_a_random_frame_meets_opensees_along_a_cycle(kind, nonlinear):
-    network = sparse_network(kind, 3, 0.1)
+    network = sparse_network(kind, 3, 0.1 if kind == "flat" else 0.15)
     side = 0.1 * network.lengths.mean()
     material = fm.Beam(
         youngs_modulus=E,
@@ -329,3 +330,39 @@ def test_a_shear_modulus_gives_the_twist():
     rod = fm.Problem(wire(1), fm.Beam(youngs_modulus=E, radius=0.1, shear_modulus=20), ENDS)
     result = fm.DirectSolver(rod).solve(fm.LoadCase(prescribe={"right": {"rx": 1e-3}}))
     assert result.reactions["right"]["mx"] == pytest.approx(20 * np.pi * 1e-4 / 2 * 1e-3)
+
+
+def test_samples_are_the_runs_of_their_seeds_and_resume(tmp_path, monkeypatch):
+    text = '[network]\ngenerate = {{ kind = "voronoi", cells = 12, size = [1, 1], seed = {} }}\n[material]\n'
+    text += "youngs_modulus = 1e3\nradius = 0.01\nyield_stress = 2\ntangent_modulus = 200\nstrength = 4\n"
+    text += '[supports]\nleft.face = "xmin"\nright.face = "xmax"\n[cases.a]\nprescribe.right.ux = 0.01\n'
+    peaks = []
+    for seed in (2, 1):
+        (tmp_path / "s.toml").write_text(text.format(seed))
+        peaks.append(cli_json("fracture", tmp_path / "s.toml")["cases"]["a"]["peak_force"])
+    words = ("fracture", tmp_path / "s.toml", "--samples", 2, "--workers", 1, "-o", tmp_path)
+    with monkeypatch.context() as patch:
+        patch.setattr("fibermech.cli.steps.repeats.forget_samples", lambda _: None)
+        found = cli_json(*words)["cases"]["a"]
+    assert found["peak_force"] == pytest.approx(np.mean(peaks))
+    assert found["scatter"]["peak_force"]["deviation"] == pytest.approx(np.std(peaks, ddof=1))
+    assert "finished 2 of the 2" in cli(*words).stderr
+    assert not (tmp_path / "samples.partial").exists()
+
+
+def test_a_networks_samples_draw_other_strengths(tmp_path):
+    bundle(5).write(tmp_path / "b.vtp")
+    words = ("tensile", tmp_path / "b.vtp", "--youngs-modulus", E, "--radius", 0.1, "--strength", 1, "--to-failure")
+    assert "nothing here is random" in refusal(*words, "--samples", 2)
+    runs = cli_json(*words, "--weibull-modulus", 3, "--samples", 2, "--workers", 1)["cases"]["tensile"]["runs"]
+    alone = cli_json(*words, "--weibull-modulus", 3, "--seed", 1)["cases"]["tensile"]["peak_force"]
+    assert runs[1]["peak_force"] == pytest.approx(alone)
+    assert runs[0]["peak_force"] != pytest.approx(alone)
+
+
+@pytest.mark.slow
+def test_a_bonded_layer_fails_at_the_same_load_with_its_fibers_split():
+    whole = sheet(yield_stress=60, tangent_modulus=7000)
+    halved = subdivided(whole, np.where(whole.structure.is_fiber, 2, 1))
+    peaks = [fm.fracture(problem, pulled(0.001), stop=0.9).peak_force for problem in (whole, halved)]
+    assert peaks[1] == pytest.approx(peaks[0], rel=0.01)

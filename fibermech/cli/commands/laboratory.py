@@ -16,10 +16,12 @@ def tensile(
     strain: Annotated[float, Option(help="Of the free length between the grips.")] = 0.01,
     to_failure: Annotated[bool, Option("--to-failure", help="Go on, and break it. That needs a strength.")] = False,
     breaking: o.Breaking,
+    samples: o.Samples = None,
+    scheduler: o.Scheduler = None,
     test: o.Test,
 ) -> None:
     """Pull a clamped specimen: its force, tensile stiffness and contraction; or its strength."""
-    from fibermech.cli.steps.specimens import break_specimen, read_specimen, run_test
+    from fibermech.cli.steps.specimens import break_specimen, read_specimen, repeat_test, run_test
 
     _check_strain(strain)
     if breaking != o.Breaking() and not to_failure:
@@ -27,6 +29,9 @@ def tensile(
     if test.stepping.nonlinear and strain > 0:  # some fibers of any network buckle as it is pulled
         test = replace(test, stepping=replace(test.stepping, past_buckling=True))
     specimen = read_specimen(network, test, in_plane=True)
+    o.check_sampling(samples, scheduler=scheduler)
+    if samples is not None:
+        return repeat_test(test, specimen, strain, breaking if to_failure else None, samples, scheduler)
     case = specimen.stretched(strain, "tensile")
     if to_failure:
         return break_specimen(network, test, specimen, case, breaking)

@@ -19,10 +19,14 @@ def fracture(
     breaking: o.Breaking,
     stepping: o.Stepping,
     method: o.MethodOption = o.MethodName.auto,
+    samples: o.Samples = None,
+    workers: o.Workers = None,
+    scheduler: o.Scheduler = None,
     results: o.Output,
 ) -> None:
     """Break fibers and bonds until the network fails: its curve, its strength and its crack."""
     from fibermech.cli.steps.paths import follow_cases, settings_of
+    from fibermech.cli.steps.repeats import repeat_study
     from fibermech.cli.steps.shapes import cases_of
     from fibermech.physics.material import laws_of
     from fibermech.study.study import read_study
@@ -30,6 +34,9 @@ def fracture(
     read = read_study(study)
     stepping.needed(bool(laws_of(read.problem.material)))
     settings = settings_of(stepping, method, breaking)
+    o.check_sampling(samples, workers=workers, scheduler=scheduler)
+    if samples is not None:
+        return repeat_study(read, cases_of(read, case), settings, samples, workers, scheduler, results)
     summary = follow_cases(read.problem, cases_of(read, case), study, settings, results)
     terminal.show(summary, results.json, terminal.entries)
 

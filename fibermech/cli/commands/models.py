@@ -17,10 +17,12 @@ def run(
     stepping: o.Stepping,
     accuracy: o.Accuracy = None,
     scheduler: o.Scheduler = None,
+    samples: o.Samples = None,
     results: o.Output,
 ) -> None:
     """Solve a study's cases."""
     from fibermech.cli.steps.paths import follow_cases, refuse_upscaling, settings_of
+    from fibermech.cli.steps.repeats import repeat_study
     from fibermech.cli.steps.solving import Run, method_of
     from fibermech.physics.material import laws_of
     from fibermech.study.study import read_study
@@ -29,6 +31,10 @@ def run(
     unused = {"cells": solving.cells, "layers": solving.layers, "accuracy": accuracy, "scheduler": scheduler}
     if read.tables.part:
         refuse_upscaling("a part", **unused)
+    if samples is not None:
+        refuse_upscaling("--samples", **unused | {"scheduler": None})
+        settings = settings_of(stepping, solving.method, tolerance=solving.tolerance)
+        return repeat_study(read, read.cases, settings, samples, solving.workers, scheduler, results)
     if stepping.needed(bool(laws_of(read.problem.material))):
         refuse_upscaling("--nonlinear" if stepping.nonlinear else "a path in steps", **unused)
         settings = settings_of(stepping, solving.method, tolerance=solving.tolerance)

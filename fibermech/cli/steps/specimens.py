@@ -19,11 +19,14 @@ from fibermech.problem.cases import LoadCase
 from fibermech.problem.problem import Problem
 from fibermech.report import terminal
 from fibermech.solvers.base import unit_responses
+from fibermech.study.repeats import of_specimen
+from fibermech.study.samples import check_samples
 from fibermech.study.study import read_material
 
 from .materials import bonds_of, material_of
 from .networks import is_model, read
 from .paths import follow_cases, refuse_upscaling, settings_of
+from .repeats import repeat
 from .solving import Adapt, Measure, Run, method_of
 
 
@@ -95,6 +98,18 @@ def break_specimen(path: Path, test: o.Test, specimen: Specimen, case: LoadCase,
     if not _goes_in_steps(test, specimen):
         refuse_upscaling("--to-failure", tolerance=test.solving.tolerance)
     terminal.show(_followed(path, test, specimen.problem, case, None, breaking), test.results.json, terminal.entries)
+
+
+def repeat_test(
+    test: o.Test, specimen: Specimen, strain: float, breaking: o.Breaking | None, count: int, scheduler: str | None
+) -> None:
+    asked = test.solving
+    check_samples(count, asked.workers)
+    if not breaking:
+        raise InputError("a network's samples differ only in their strengths. Add --to-failure.")
+    refuse_upscaling("--samples", cells=asked.cells, layers=asked.layers)
+    settings = settings_of(test.stepping, asked.method, breaking, tolerance=asked.tolerance)
+    repeat({"tensile": of_specimen(specimen, strain, settings, count)}, asked.workers, scheduler, test.results)
 
 
 def _goes_in_steps(test: o.Test, specimen: Specimen) -> bool:

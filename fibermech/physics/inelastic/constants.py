@@ -12,7 +12,7 @@ from fibermech.physics.material import Elastic, youngs_moduli
 from fibermech.physics.properties import ZERO_TOO, by_edge
 from fibermech.physics.structure import Structure
 
-from .points import section_points
+from .points import as_layers, section_points
 
 _LEAST_HARDENING = 1e-6  # of the modulus: it keeps a member that has yielded through from being a mechanism
 
@@ -45,6 +45,8 @@ class Constants:
             assert structure.section
             if not material.is_pin_jointed:
                 layouts[structure.is_fiber], points = section_points(structure.section)
+                if material.planar and not structure.fiber_members().axes[2][:, :2].any():
+                    points = as_layers(points)
         goes_slack = np.zeros(count, bool)
         if material.tension_only is not None:
             goes_slack[structure.is_fiber] = (

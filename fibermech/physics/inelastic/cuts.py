@@ -1,5 +1,7 @@
 """The pieces that a beam which may yield has from the start. Once a piece has yielded, it is split no more."""
 
+from typing import Any
+
 import numpy as np
 
 from fibermech._core.arrays import Array, ranges
@@ -8,7 +10,7 @@ from fibermech.physics.elements import Elements
 from .constants import Constants
 
 _WHOLE, _EVEN, _GRADED, _FINE = range(4)
-_STARTS = (
+_STARTS: tuple[Any, ...] = (
     [0.0],
     np.arange(12) / 12,
     [0, 0.1, 0.5, 0.9],

@@ -53,7 +53,7 @@ class Inelastic:
 
     def commit(self, strains: Array, is_active: Array) -> None:
         for piece in self._pieces:
-            piece.commit((strains * is_active[:, None])[piece.rows])
+            piece.commit(strains[piece.rows], is_active[piece.rows])
         self._latest, self.results = None, self._results()
 
     def peak_stresses(self, strains: Array) -> Array:

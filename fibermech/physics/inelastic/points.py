@@ -6,6 +6,7 @@ from fibermech._core.arrays import Array
 from fibermech.physics.sections import SectionValues
 
 _COUNT, _STRIDE = 21, 13  # in a quarter of the section
+_LAYERS = 14
 _WALLS = 50  # tubes whose bores' squares are the same in so many steps share their points
 
 
@@ -18,6 +19,13 @@ def section_points(section: SectionValues) -> tuple[Array, Array]:
     keys = np.where(section.has_corners, -1, np.round(_WALLS * bores))
     kinds, numbers = np.unique(keys, return_inverse=True)
     return numbers, np.array([_points(None if kind < 0 else kind / _WALLS) for kind in kinds])
+
+
+def as_layers(points: Array) -> Array:
+    """Far fewer, for sections that bend only towards their first coordinate."""
+    layers = np.sort(points[:, 0]).reshape(len(points), _LAYERS, -1).mean(axis=2)
+    layers /= np.sqrt(np.mean(layers**2, axis=1, keepdims=True))
+    return np.stack([layers, 0 * layers], axis=1)
 
 
 def _points(bore: float | None) -> Array:

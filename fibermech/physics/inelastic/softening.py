@@ -40,8 +40,8 @@ class Softening:
         tangents[falls] -= ratio(2 * self._toughness[falls], rates)[:, None, None] * pulls[:, :, None] * pulls[:, None]
         return Answer(dot(stresses, strains) / 2 + self._toughness * (1 - left), stresses, tangents)
 
-    def commit(self, strains: Array) -> None:
-        self._left = self._shares_left(strains)
+    def commit(self, strains: Array, is_active: Array) -> None:
+        self._left = self._shares_left(strains * is_active[:, None])
 
     def results(self) -> dict[str, Array]:
         return {"damage": 1 - self._left, "dissipated": self._toughness * (1 - self._left)}

@@ -55,8 +55,9 @@ class Yielding:
         np.einsum("nii->ni", tangents)[...] += tensions[:, None] * self._bowing
         return Answer(energies, stresses, tangents)
 
-    def commit(self, strains: Array) -> None:
-        _, chosen, dissipated = self._straight(strains)
+    def commit(self, strains: Array, is_active: Array) -> None:
+        _, chosen, dissipated = self._straight(strains * is_active[:, None])
+        dissipated = dissipated * is_active[chosen]
         self._dissipated[chosen] += dissipated
         for some in _batches(chosen[dissipated > 0]):
             self._slips[some] = self._new_slips(some)
