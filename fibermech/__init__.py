@@ -44,7 +44,9 @@ if TYPE_CHECKING:
     from .problem.results import Result
     from .solvers.direct import DirectSolver
     from .solvers.iterative import IterativeSolver
+    from .study.calibration import calibrate
     from .study.continuum import boundary_data
+    from .study.datasheet import datasheet
     from .study.scatter import scatter
     from .study.study import read_study
 
@@ -81,6 +83,8 @@ _HOMES = {
     "analysis.stability.shapes": ["Buckling", "Modes", "buckle"],
     "analysis.stability.vibration": ["modes"],
     "network.reading": ["read_network"],
+    "study.calibration": ["calibrate"],
+    "study.datasheet": ["datasheet"],
     "study.scatter": ["scatter"],
     "study.study": ["read_study"],
     "study.continuum": ["boundary_data"],

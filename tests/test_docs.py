@@ -18,7 +18,9 @@ from fibermech.study import schema
 PAGES = ["README.md", *sorted(f"docs/{path.name}" for path in (ROOT / "docs").glob("*.md"))]
 SLOW = (
     "README.md",
+    "docs/laws.md",
     "docs/materials.md",
+    "docs/measured.md",
     "docs/nonlinear.md",
     "docs/paper.md",
     "docs/properties.md",

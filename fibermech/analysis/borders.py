@@ -1,6 +1,6 @@
 """Three ways to deform a specimen uniformly on average: by its border's motion, by periodicity, and by traction."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +28,8 @@ class Energies(NamedTuple):
     """u_a · K u_b, for the solutions under unit deformations."""
     swelling: Array
     """The work on each of them of a unit of swelling."""
+    strains: Callable[[Array], dict[str, Array]] | None = None
+    """From a combination of them to its weighted strains by kind."""
 
     @classmethod
     def of(cls, systems: Sequence[Subsystem], strains: Sequence[Array]) -> "Energies":
@@ -52,9 +54,16 @@ def affine(solver: Solver, motions: Sequence[Motion]) -> Energies:
 
     results = unit_responses(solver, map(case, motions), TOLERANCE)
     fields = [np.column_stack([result.values[:, group].ravel() for result in results]) for group in problem.groups]
-    return Energies.of(
+    found = Energies.of(
         problem.subsystems, [system.rows @ block for system, block in zip(problem.subsystems, fields, strict=True)]
     )
+
+    def strains(weights: Array) -> dict[str, Array]:
+        structure = problem.structure
+        own = structure.strains(np.tensordot(weights, [result.values for result in results], 1))
+        return {name: np.sqrt(structure.rows[name].stiffness) * values for name, values in own.items()}
+
+    return found._replace(strains=strains)
 
 
 def periodic(structure: Structure, centre: Array, motions: Sequence[Motion], method: str) -> Energies:
@@ -62,7 +71,7 @@ def periodic(structure: Structure, centre: Array, motions: Sequence[Motion], met
     cell = Cell(structure, centre, method)
     strains = cell.relaxed(cell.uniform(motions)).strains
     free = -cell.swollen(np.ones((len(cell.points), 1)))[:, 0] if structure.material.swells else np.zeros(len(strains))
-    return Energies(strains.T @ strains, strains.T @ free)
+    return Energies(strains.T @ strains, strains.T @ free, lambda weights: cell.by_kind(strains @ weights))
 
 
 def under_traction(body: Structure, axes: list[int], depth: float, method: str) -> Array:

@@ -24,6 +24,7 @@ from .bending import single_layer_note
 from .methods import Method
 from .moduli import Motion, anisotropy, curvature, elastic_constants, strain, voigt_pairs
 from .specimen import Specimen, mass_per_size
+from .thickness import energy_shares, through_the_thickness
 
 _BOUND = (
     "Affine values on the whole border give an upper bound, which falls towards the bulk value as the specimen grows."
@@ -109,6 +110,7 @@ def cell_properties(stated: CellProblem, energies: borders.Energies) -> dict[str
     found = described(problem, stated.method) | {"period": ties.period[axes].tolist()}
     found |= _head(axes, size, "periodic", 0.0, _PERIODIC)
     found |= _properties(problem.structure, energies, ties.volume, axes)
+    found |= through_the_thickness(problem.structure, axes, ties.volume, stated.method)
     return found | _by_mass(ties.cell, problem.material, ties.volume, found)
 
 
@@ -133,7 +135,9 @@ def _of_specimen(
             name: _free_sided(Specimen(network, in_plane, name, depth), volume, method) for name in found["axes"]
         }
     if with_lower:
-        found |= _lower(Structure(problem.network.largest_piece(), problem.material), axes, depth, volume, method)
+        body = Structure(problem.network.largest_piece(), problem.material)
+        found |= through_the_thickness(body, axes, volume, method.of_whole(body, 3))
+        found |= _lower(body, axes, depth, volume, method)
         if looks_periodic(network):
             log.info(
                 "the opposite faces have matching nodes. If this is a periodic cell, give its period for the "
@@ -165,6 +169,9 @@ def _properties(structure: Structure, energies: borders.Energies, volume: float,
     if not isinstance(structure.material, Elastic):
         return {"conductivity": matrix.tolist(), "anisotropy_ratio": anisotropy(matrix)}
     found = elastic_constants(matrix[:count, :count], ["xyz"[axis] for axis in axes])
+    if energies.strains and structure.material.model == "beam":  # under a pull along the first axis
+        pulled = np.linalg.lstsq(matrix[:count, :count], np.eye(count)[0], 1e-14)[0]
+        found["energy_shares"] = energy_shares(energies.strains(np.pad(pulled, (0, len(matrix) - count))))
     if bends := len(matrix) > count:
         found |= single_layer_note(structure)
         found |= {

@@ -16,10 +16,11 @@ from fibermech.network.regions import Grip
 from fibermech.physics.material import Material, with_named_arrays, with_stated_joints
 from fibermech.physics.structure import Structure
 from fibermech.problem.cases import LoadCase, Loading
-from fibermech.problem.problem import Problem
+from fibermech.problem.problem import Problem, as_given
 from fibermech.problem.results import Result
 from fibermech.problem.supports import prescribed_values
 
+_NARROW = 0.06  # of the stiffness: a loss at the sides that is more than chance
 _MIDDLE = 0.1  # of the length, to each side of the middle: where the contraction is measured
 
 
@@ -37,7 +38,7 @@ class Specimen:
 
     @classmethod
     def of(cls, problem: Problem, axis: str) -> "Specimen":
-        return cls(problem.network, problem.material, axis, supported=problem)
+        return cls(as_given(problem), problem.material, axis, supported=problem)
 
     @cached_property
     def problem(self) -> Problem:
@@ -95,6 +96,8 @@ class Specimen:
             values["tensile_modulus"] = force / width / thickness / strain
         stiffness = values["tensile_stiffness"] if self.is_sheet else values.get("tensile_modulus")
         values |= self.by_mass(stiffness, "tensile_stiffness_index")
+        if fields and self.is_sheet and self.problem.structure.contacts:
+            self._warn_of_narrowness(result)
         contraction = self._contraction(result) if fields and not is_line else None
         return values | {"contraction": contraction, "contraction_ratio": contraction and contraction / strain}
 
@@ -172,6 +175,20 @@ class Specimen:
     def _normal(self) -> Array | None:
         normal = sheet_normal(self.problem.structure.fibers)
         return normal if normal is not None and abs(normal[self.along]) < 0.5 else None
+
+    def _warn_of_narrowness(self, result: Result) -> None:
+        """Cut fibers bear less along the sides than those in the middle."""
+        network, width = self._tested, self.sides[0]
+        places = network.points[network.edges].mean(axis=1) @ self.across[0]
+        is_middle = np.abs(places - (places.min() + places.max()) / 2) < width / 4
+        energies, lengths = result.members["energy"], network.lengths
+        lost = 1 - energies.sum() / lengths.sum() / (energies[is_middle].sum() / lengths[is_middle].sum() or np.inf)
+        if not _NARROW < lost < 1:
+            return
+        warn(
+            f"the strip is narrow for its fibers, which are cut loose along its sides: it is softer than the sheet by "
+            f"{lost:.0%} or more. Use a wider one, or save a material with `homogenize --save`, and test that."
+        )
 
     def _contraction(self, result: Result) -> float | None:
         """The strain by which the width shrinks at mid-length, from a straight-line fit across it."""

@@ -8,7 +8,7 @@ import numpy as np
 PROPERTIES = (
     *("youngs_moduli", "shear_moduli", "poisson_ratios", "stiffness", "conductivity", "bending_stiffness"),
     *("coupling_stiffness", "expansion", "curl", "lower_youngs_moduli", "lower_conductivity", "grammage", "density"),
-    "tensile_stiffness_index",
+    *("tensile_stiffness_index", "thickness_modulus", "transverse_shear_moduli", "energy_shares"),
 )
 CONFIDENCE = 0.95
 WANTED_SCATTER = 0.02

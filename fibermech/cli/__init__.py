@@ -10,7 +10,7 @@ import typer
 
 from fibermech._core.version import __version__
 
-from .commands import analyses, laboratory, limits, models, networks
+from .commands import analyses, laboratory, limits, models, networks, paper
 from .running import command
 
 app = typer.Typer(
@@ -30,6 +30,7 @@ _PANELS: dict[str, list[Callable[..., None]]] = {
         limits.buckle,
         limits.modes,
     ],
+    "Hold a paper against measurements": [paper.calibrate, paper.datasheet],
     "Build a model once, and solve many cases": [models.build, models.solve, models.serve],
     "Check a model, or take it elsewhere": [analyses.converge, analyses.export, analyses.localize],
 }

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from fibermech.errors import InputError, spelled, unknown
 from .graph import Network
 
 FACES = ("xmin", "xmax", "ymin", "ymax", "zmin", "zmax")
+_MOST_DEEPENINGS = 20
 _HELD = 0.85  # of the cross-section: a grip that holds this much is sound
 _HELD_BY_CHANCE = 0.7  # the least that random scatter excuses
 _HELD_OF_A_LATTICE = 0.6  # the least that staggered rows excuse
@@ -93,10 +94,20 @@ class Grip(Face):
 
 
 def loose_grip(network: Network, face: Face) -> tuple[float, float] | None:
-    """If a face holds too little of the cross-section behind it: that share, and a depth that holds it all.
+    """If a face holds too little of the cross-section behind it: that share, and a depth of two digits that will do."""
+    first = found = _looseness(network, face)
+    depth = face.depth
+    for _ in range(_MOST_DEEPENINGS):
+        if found is None:
+            break
+        step = 10.0 ** (np.floor(np.log10(found[1])) - 1)
+        depth = float(f"{np.ceil(found[1] / step) * step:.2g}")
+        found = _looseness(network, replace(face, depth=depth))
+    return first and (first[0], depth)
 
-    A cross-section is the sum of the cosines of the edges that pass through a plane.
-    """
+
+def _looseness(network: Network, face: Face) -> tuple[float, float] | None:
+    """A cross-section is the sum of the cosines of the edges that pass through a plane."""
     found = []
     slack = _SLACK * network.diagonal
     for name in face._names(network):  # noqa: SLF001

@@ -13,7 +13,7 @@ from fibermech.errors import InputError, warn
 from fibermech.formats.meshes import MeshField
 from fibermech.network.graph import MIDDLE, Network
 from fibermech.problem.failure import most_loaded
-from fibermech.problem.results import Result, named_values
+from fibermech.problem.results import Result, acts_across, named_values
 
 from .body import Body
 from .estimate import Estimate, estimated
@@ -155,8 +155,7 @@ class PartResult(Result):
         body, loading = self._body, self._loading
         if body.law.kind != "plate" or self.problem.is_free:
             return False
-        acting = {*loading.line, *loading.gravity, *(c for _, c in (*loading.prescribed, *loading.forces))}
-        if loading.pressure or loading.swelling != 0 or acting & {2, 3, 4}:
+        if acts_across(loading):
             return True
         return body.continuum.energy(self._in_cells[:, :6] * body.law.layer_kinds) > _BOWED * self.energy
 

@@ -9,6 +9,7 @@ import scipy.sparse as sp
 
 from fibermech._core.arrays import Array, Sparse, dot
 from fibermech.errors import InputError
+from fibermech.network.covering import COVERED
 from fibermech.network.graph import Network
 
 from .bonds import Contacts, bond_members, spring_results
@@ -163,6 +164,11 @@ class Beam(Elastic):
         about_y, about_z = self._bending_rigidities(network)
         shear = np.column_stack([np.broadcast_to(along, count) for along in self._shear_rigidities(network)])
         torsion = self._torsional_rigidity(network) if self._twists(network) else np.zeros(count)
+        if COVERED in network.edge_data:
+            # There it is one ply of two, of which the other lies crosswise. That doubles its shear area too.
+            covered, across = network.edge_data[COVERED], self.transverse_ratio
+            about_y = about_y / (1 - covered * (1 - 1 / (1 + across + 12 * across / (1 + across))))
+            shear, torsion = shear / (1 - covered / 2)[:, None], torsion / (1 - covered / 2)
         return Flexure(np.column_stack([about_z, about_y]), shear, torsion, ~self.released_ends(network))
 
     def _twists(self, network: Network) -> bool:

@@ -158,6 +158,9 @@ class Elastic(Material):
     """The same across a fiber. It stretches the fibers that are bonded to it."""
     transverse_ratio: float = 1 / 6
     """A fiber's modulus across it, over that along it."""
+    wall_poisson_ratio: float = 0.3
+    wall_shear_ratio: float = 0.1
+    """Its shear modulus over its modulus along it. These three are defaults, and act only where two fibers bond."""
     yield_stress: Property | None = None
     tangent_modulus: Property | None = None
     """The slope of stress over strain after yield. By default there is none."""
@@ -254,12 +257,18 @@ def refuse_laws(material: Material, work: str) -> None:
 
 
 def at_first(material: Material, work: str) -> Material:
-    """The linear material that it is under a small load. One that goes slack has none."""
+    """The linear material that it is under a small load. One that goes slack has none.
+
+    With no `work` to name, it warns of nothing.
+    """
     if getattr(material, "tension_only", None) is not None:
-        raise InputError(f"{work} is linear, and cannot be combined with tension_only. Follow a case with `run`.")
+        raise InputError(
+            f"{work or 'a stiffness'} is linear, and cannot be combined with tension_only. Follow a case with `run`."
+        )
     if not (names := laws_of(material)):
         return material
-    warn(f"{work} takes the first slope of the material, and leaves out its {names}.")
+    if work:
+        warn(f"{work} takes the first slope of the material, and leaves out its {names}.")
     assert isinstance(material, Elastic)
     modulus = next((b / a for a, b in material.curve or () if a > 0), material.youngs_modulus)
     bonds = material.bonds and replace(material.bonds, toughness=None)

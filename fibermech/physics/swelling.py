@@ -20,7 +20,6 @@ from .properties import by_edge
 from .rows import StrainRows
 from .sections import SectionValues
 
-_POISSON, _SHEAR = 0.3, 0.1  # of a fiber's wall: ν, and G over the modulus along the fiber
 _LEAST_SINE = 0.2  # fibers that cross at a smaller angle overlap no further
 
 
@@ -61,15 +60,18 @@ def _from_bonds(
     fibers, ends, stiffness = contacts.fibers, contacts.links.edges, float(material.transverse_ratio)
     if not 0 < stiffness <= 1:
         raise InputError(f"transverse_ratio is {stiffness:g}. It must be above 0 and at most 1.")
+    poisson, shear = float(material.wall_poisson_ratio), float(material.wall_shear_ratio)
+    if not (0 <= poisson**2 * stiffness < 1 and 0 < shear <= 1):
+        raise InputError("wall_shear_ratio must be above 0 and at most 1, and wall_poisson_ratio well under 1.")
     tangents = np.zeros(fibers.points.shape)
     tangents[fibers.edges] = fibers.tangents[:, None]
     cos = np.clip(dot(*tangents[ends.T]), -1, 1)
     sin, widths = np.sqrt(1 - cos**2), contacts.of_fibers(2 * section.half_width)
     ply = np.array(
         [
-            [1, _POISSON * stiffness, 0],
-            [_POISSON * stiffness, stiffness, 0],
-            [0, 0, _SHEAR * (1 - _POISSON**2 * stiffness)],
+            [1, poisson * stiffness, 0],
+            [poisson * stiffness, stiffness, 0],
+            [0, 0, shear * (1 - poisson**2 * stiffness)],
         ]
     )
     # From strains in the first fiber's axes to those in each fiber's own.

@@ -69,6 +69,7 @@ class Problem:
     ties: Ties | None = None
     """Those of a periodic cell."""
     _saved = _NOTHING_SAVED
+    _given_network: Network | None = None
     _result_type: Any = None
     """In place of `Result`, for a kind of problem that has its own."""
 
@@ -117,6 +118,7 @@ class Problem:
         self, whole: Network, supports: Mapping[str, Region], regions: Mapping[str, Region], keep: str
     ) -> None:
         """Keep the pieces that are held, and find the supports' and the regions' nodes on them."""
+        self._given_network = whole
         keep = "largest" if self.is_free else keep
         gripped = whole.largest_piece() if keep == "largest" else whole
         anchored = anchors(gripped, active_numbers(self.material)) if self.is_free else {}
@@ -277,6 +279,11 @@ def elastic_strains(problem: Problem, loading: Loading, values: Array) -> dict[s
 def is_network(problem: Problem) -> bool:
     """Whether it is all of fibers, and no part of a continuum."""
     return problem._result_type is None  # noqa: SLF001
+
+
+def as_given(problem: Problem) -> Network:
+    """Its network with the pieces that nothing holds, where those are known."""
+    return problem._given_network or problem.network  # noqa: SLF001
 
 
 def holders_in(problem: Problem) -> Array:

@@ -190,7 +190,12 @@ class Result:
         return result_network(self, more)
 
     def _may_sag(self) -> bool:
-        return not self.problem.is_free
+        """A paper of one ply is never quite symmetric, and bows a little under a pull. Its force hardly feels it."""
+        problem, loading = self.problem, self._loading
+        plies = problem.network.edge_data.get("ply")
+        if problem.is_free or plies is None or plies.any():
+            return not problem.is_free
+        return acts_across(loading)
 
     def _check_members(self) -> None:
         if not self._is_checked and not self._is_conduction:
@@ -219,6 +224,12 @@ class Result:
         if name not in self.point_arrays:
             raise AttributeError(f"a {self.problem.material.model} result has no {name}")
         return self.point_arrays[name]
+
+
+def acts_across(loading: Loading) -> bool:
+    """Whether it does anything but stretch or shear a sheet in the xy plane."""
+    acting = {*loading.line, *loading.gravity, *(c for _, c in (*loading.prescribed, *loading.forces))}
+    return bool(loading.pressure or loading.swelling != 0 or acting & {2, 3, 4})
 
 
 def result_on(

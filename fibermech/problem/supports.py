@@ -123,11 +123,10 @@ def _check_grip(label: str, face: Face, held: int, network: Network) -> None:
         warn(f'{label}: "all" includes the two broad faces of this thin sheet. To hold its rim alone, list four faces.')
     elif loose := loose_grip(network, face):
         share, depth = loose
-        step = 10.0 ** (np.floor(np.log10(depth)) - 1)
         remedy = f"Give {face.option}" if isinstance(face, Grip) else "Set depth ="
         warn(
             f"{label} holds {held} of the nodes, and only {share:.0%} of the cross-section behind it, so the network "
-            f"seems too soft. {remedy} {np.ceil(depth / step) * step:.2g} to hold it all."
+            f"seems too soft. {remedy} {depth:.2g} to hold it all."
         )
     elif held < 3 and len(network.points) > 500:
         remedy = face.option if isinstance(face, Grip) else "it a depth"

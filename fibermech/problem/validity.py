@@ -18,6 +18,7 @@ from .supports import Support
 _WATCHED_CELLS = {1: 15, 2: 7, 3: 4}  # along each wide axis
 _SMALL = 0.1  # of the network's size: the most that a displacement can be called small
 _THINNEST, _THICKEST = 1e-4, 50.0  # a radius, in edge lengths
+_FELT = 0.01  # of the energy in stretch
 _NONLINEAR = "Use --nonlinear, or check the units."
 
 
@@ -84,6 +85,11 @@ class Validity:
             return False
         fibers = self._structure.fibers
         usage = -strains / critical
+        if usage.max() > 1 and self._structure.contacts:
+            # Some edges of any paper are pushed as it is pulled. What those bear hardly counts.
+            stiffness = self._structure.rows["stretch"].stiffness * fibers.lengths**2
+            if stiffness @ (strains**2 * (usage > 1)) < _FELT * (stiffness @ strains**2):
+                return False
         if usage.max() > 1:
             where = point_text(middles(fibers)[usage.argmax()])
             warn(

@@ -64,6 +64,7 @@ def run_samples(
     workers: int | None,
     scheduler: str | None,
     kept: Path | None = None,
+    says_what_is_kept: bool = True,
 ) -> list[Any]:
     """Each one's answer. Those that are done stay in the folder `kept`, until `forget_samples`."""
     with tempfile.TemporaryDirectory(prefix="fibermech-") as temporary:
@@ -71,7 +72,7 @@ def run_samples(
         make_folder(folder)
         jobs = {sample.digest: Job(job, [sample], folder / f"{sample.digest}.sample") for sample in samples}
         left = [one for one in jobs.values() if not _is_done(one.output)]
-        if len(left) < len(jobs):
+        if len(left) < len(jobs) and says_what_is_kept:
             log.info("an earlier run finished %d of the %d samples", len(jobs) - len(left), len(jobs))
         if left:
             with runner(min(workers or all_cores(), len(left)), scheduler) as run:

@@ -123,6 +123,8 @@ class MaterialTable(Table):
     rigidities: RigiditiesTable | None = None
     bonds: Literal[False] | None = None
     transverse_ratio: float = 1 / 6
+    wall_poisson_ratio: float = 0.3
+    wall_shear_ratio: float = 0.1
     weibull_modulus: float | None = None
     seed: int = 0
     tension_only: bool | NumberOrText | None = None
@@ -203,12 +205,31 @@ class WindowTable(Table):
     box: Annotated[list[Point], Field(min_length=2, max_length=2)]
 
 
+class SheetTable(Table):
+    generate: Annotated[dict[str, Any], BeforeValidator(_lower_keys)] = Field({})
+    predicted: bool = False
+    modulus: float | None = None
+    tensile_stiffness_index: float | None = None
+    hygroexpansion: float | None = None
+    tensile_index: float | None = None
+    strain_at_break: float | None = None
+    energy_absorption_index: float | None = None
+    curve: Annotated[list[Annotated[list[float], Field(min_length=2, max_length=2)]], Field(min_length=1)] | None = None
+
+
+class CalibrateTable(Table):
+    fit: Words
+    samples: int = 1
+    sheets: dict[str, SheetTable]
+
+
 class CasesFile(Table):
     """All that `solve` reads of a study."""
 
     network: Any = None
     part: Any = None
     windows: Any = None
+    calibrate: Any = None
     material: Any = None
     bonds: Any = None
     coarse: Any = None
@@ -227,6 +248,7 @@ class StudyFile(MaterialFile):
     material: MaterialTable = Field(default_factory=MaterialTable)
     network: NetworkTable = Field(default_factory=NetworkTable)
     part: PartTable | None = None
+    calibrate: CalibrateTable | None = None
     windows: dict[str, WindowTable] = Field({})
     coarse: CoarseTable = Field(default_factory=CoarseTable)
     supports: dict[str, SupportTable] = Field({})

@@ -68,6 +68,8 @@ class Study:
                 recipe = {key.replace("-", "_"): value for key, value in table.generate.items()}
                 if table.period is not None:
                     recipe.setdefault("periodic", True)
+                if "furnish" in recipe:
+                    recipe["furnish"] = self._furnishes
                 return generated(str(recipe.pop("kind", "")), recipe)
 
     @cached_property
@@ -118,6 +120,11 @@ class Study:
         windows = {name: Box(*window.box) for name, window in self.tables.windows.items()}
         return Part(material, self.supports, regions=self._regions, probes=self.tables.probes, windows=windows, **given)
 
+    @property
+    def _furnishes(self) -> list[Path]:
+        names = (self.tables.network.generate or {}).get("furnish", [])
+        return [self._beside(str(name)) for name in (names if isinstance(names, list) else [names])]
+
     def _beside(self, name: str) -> Path:
         return self.path.parent / name.replace("\\", "/")
 
@@ -129,7 +136,7 @@ class Study:
     @property
     def files(self) -> list[Path]:
         """Itself, its network, and the meshes that its cases name."""
-        return [self.path, self.network_file, *meshes_of(self.tables.cases, self.path.parent)]
+        return [self.path, self.network_file, *self._furnishes, *meshes_of(self.tables.cases, self.path.parent)]
 
 
 def material_on(study: Study, network: Network) -> Material:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -96,7 +97,9 @@ def made_material(
 
     count, energies = len(stated.motions), unit.strains.T @ unit.strains
     work = -energies[:count, count] if material.swells else np.zeros(count)
-    properties = cell_properties(stated, Energies(energies[:count, :count], work))
+    properties = cell_properties(
+        stated, Energies(energies[:count, :count], work, partial(_by_kind, cell, unit.strains))
+    )
     origin = lowest_corner(network, sides)
     origin[2] = origin[2] if sides[2] else stated.centre[2]
     law, states = _law(stated, origin, energies / ties.volume, unit.fields)
@@ -117,6 +120,10 @@ def made_material(
     return UpscaledMaterial(MaterialData.of(law, problem.material, properties, corrected, peaks))
 
 
+def _by_kind(cell: Cell, strains: Array, weights: Array) -> dict[str, Array]:
+    return cell.by_kind(strains[:, : len(weights)] @ weights)
+
+
 def _mirrored(network: Network, material: Material, depth: float) -> tuple[Network, list[float]]:
     axes = wide_axes(network)
     if axes not in ([0, 1], [0, 1, 2]):
@@ -130,7 +137,7 @@ def _mirrored(network: Network, material: Material, depth: float) -> tuple[Netwo
     if loose := loose_grip(network, Grip([f"{'xyz'[axis]}{side}" for axis in axes for side in ("min", "max")])):
         raise InputError(
             f"only {loose[0]:.0%} of the fibers reach the ragged border, so mirror images would hardly be joined. "
-            f"Give --depth {depth + 1.1 * loose[1]:.2g} to cut it clean."
+            f"Give --depth {depth + loose[1]:.2g} to cut it clean."
         )
     tensor = orientation_tensor(network)
     lost = float(np.abs(tensor - np.diag(np.diag(tensor))).max())

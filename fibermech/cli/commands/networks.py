@@ -46,6 +46,17 @@ class _Recipe:
     periodic: Annotated[bool, Option("--periodic", help="Make a cell whose opposite faces match.")] = False
     grammage: Annotated[float | None, _for(_PAPER, "In g/m² (80).")] = None
     thickness: Annotated[float | None, _for(_PAPER, "By default, that of a sheet of 800 kg/m³.")] = None
+    draped: Annotated[
+        bool | None, Option("--draped", help="Let the fibers fall over each other.", rich_help_panel=f"For {_PAPER}")
+    ] = None
+    flexibility: Annotated[float | None, _for(_PAPER, "The steepest slope that a draped fiber takes (0.3).")] = None
+    curl: Annotated[float | None, _for(_PAPER, "A fiber's length over its ends' distance, less 1 (0).")] = None
+    furnish: Annotated[list[str] | None, _for(_PAPER, "An analyser's table of fibers. Repeat it for a blend.")] = None
+    shares: Annotated[str | None, _for(_PAPER, "The tables' shares of the mass, as 70,30.")] = None
+    columns: Annotated[str | None, _for(_PAPER, "Their columns, as length=3,width=4,wall=5,curl=6.")] = None
+    units: Annotated[str | None, _for(_PAPER, "Their units, if not length=mm,width=um,wall=um,curl=%.")] = None
+    weighted_length: Annotated[float | None, _for(_PAPER, "The mean length by length, as analysers quote it.")] = None
+    coarseness: Annotated[float | None, _for(_PAPER, "In mg/m, in place of the height.")] = None
     fiber_width: Annotated[float | None, _for(_PAPER, "The mean width (0.03).")] = None
     fiber_height: Annotated[float | None, _for(_PAPER, "The mean height (0.008).")] = None
     fiber_density: Annotated[float | None, _for(_PAPER, "In kg/m³ (1500).")] = None
@@ -57,7 +68,9 @@ class _Recipe:
     ply: Annotated[
         list[str] | None, _for(_PAPER, "A ply, from the bottom up, as grammage=40,fiber-length=1. Repeat it.")
     ] = None
-    fiber_length: Annotated[float | None, _for(_BOTH, "The mean length: 2 for paper, and 0.05 for random.")] = None
+    fiber_length: Annotated[
+        float | None, _for(_BOTH, "The mean by number, not by length: 2 for paper, and 0.05 for random.")
+    ] = None
     alignment: Annotated[float | None, _for(_BOTH, "Mean cos 2θ to the x axis, from 0 towards 1.")] = None
     length_spread: Annotated[float | None, _for(_BOTH, "Standard deviation over mean.")] = None
     density: Annotated[float | None, _for(_RANDOM, "Fiber length per area (1000).")] = None

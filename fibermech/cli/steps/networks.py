@@ -68,6 +68,10 @@ def generate(kind: str, given: dict[str, Any], output: Path) -> dict[str, Any]:
     arguments = {name: value for name, value in given.items() if name != "ply"}
     if "size" in given:
         arguments["size"] = o.numbers(given["size"], "--size")
+    if "shares" in given:
+        arguments["shares"] = o.numbers(given["shares"], "--shares")
+    if not given.get("furnish"):
+        arguments.pop("furnish", None)
     if given.get("ply"):
         arguments["plies"] = [_ply(text) for text in given["ply"]]
     network = generated(kind, arguments, _as_option)
