@@ -20,8 +20,8 @@ EUCALYPTUS = {
     "high": (0.103, 4064, 0.204 / 3.73),
 }
 
-# Lindström and others, Computers & Chemical Engineering 199 (2025) 109143, CC BY 4.0: the mean length and that by length
-# in mm, the width by length in mm, the curl and the density; and then the values of TENSILE.
+# Lindström and others, Computers & Chemical Engineering 199 (2025) 109143, CC BY 4.0: the mean length and that by
+# length in mm, the width by length in mm, the curl and the density; and then the values of TENSILE.
 TENSILE = ("tensile_stiffness_index", "tensile_index", "strain_at_break", "energy_absorption_index")
 PULPS = {
     "41": (0.795, 1.582, 0.0287, 0.151, 340, 3.17, 28.5, 1.76, 0.34),
@@ -32,7 +32,7 @@ PULPS = {
 }
 
 
-def fitted(name, tables, fit, sheets, samples):
+def fitted(name: str, tables: dict, fit: list[str], sheets: dict, samples: int) -> dict:
     """Fit on the first sheet, print every sheet's errors, and give the tables with the fitted values."""
     first = next(iter(sheets))
     sheets = {key: sheet | {"predicted": key != first} for key, sheet in sheets.items()}
@@ -40,7 +40,8 @@ def fitted(name, tables, fit, sheets, samples):
     path.write_text(tomli_w.dumps(tables | {"calibrate": {"fit": fit, "samples": samples, "sheets": sheets}}))
     found = fm.calibrate(path, checkpoint=FOLDER / "samples")
     print(
-        f"\n{name}: {found['fitted']}\n\n| Sheet | Measure | Measured | Computed | Error | Of repeating the fitted sheet |"
+        f"\n{name}: {found['fitted']}\n\n"
+        "| Sheet | Measure | Measured | Computed | Error | Of repeating the fitted sheet |"
     )
     for key, sheet in found["sheets"].items():
         for measure, value in sheet["measured"].items():
@@ -61,15 +62,16 @@ def fitted(name, tables, fit, sheets, samples):
     return found["tables"]
 
 
-def through_the_thickness():
+def through_the_thickness() -> None:
     sheet = fm.paper(110, 1.5, thickness=0.14, fiber_length=0.95, draped=True, periodic=True)
     found = fm.homogenize(sheet, fm.Beam(section=fm.Rectangle("width", "height"), **WALL), period=(1.5, 1.5))
     print(
-        f"At 786 kg/m³, E_z is {found['thickness_modulus']:.0f} MPa, and G_xz {found['transverse_shear_moduli']['xz']:.0f} MPa."
+        f"At 786 kg/m³, E_z is {found['thickness_modulus']:.0f} MPa, "
+        f"and G_xz {found['transverse_shear_moduli']['xz']:.0f} MPa."
     )
 
 
-def eucalyptus(table):
+def eucalyptus(table: str) -> None:
     recipe = {"kind": "paper", "grammage": 81, "size": 1.0, "draped": True, "fiber_density": 1200}
     recipe |= {"furnish": str(Path(table).resolve()), "columns": "length=3,width=4,wall=5,curl=6"}
     tables = {"network": {"generate": recipe}, "material": WALL | {"expansion": 2e-4, "transverse_expansion": 4e-3}}
@@ -82,8 +84,8 @@ def eucalyptus(table):
         tables = fitted(measure, tables, [f"material.{key}"], sheets, samples=2)
 
 
-def pulps():
-    def sheets(measures):
+def pulps() -> None:
+    def sheets(measures: tuple[str, ...]) -> dict:
         keys = ("fiber_length", "weighted_length", "fiber_width", "curl")
         return {
             name: {"generate": dict(zip(keys, row, strict=False)) | {"thickness": 60 / row[4]}}

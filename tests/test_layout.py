@@ -11,7 +11,7 @@ from fibermech._core.records import Record, read_record, write_record
 
 SLOW_OR_OPTIONAL = {
     *("cvxopt", "distributed", "h5py", "loky", "matplotlib", "meshio", "pyvista", "rich", "scipy", "sksparse"),
-    *("llvmlite", "numba", "pymetis", "vtkmodules"),
+    *("llvmlite", "numba", "openpyxl", "pymetis", "vtkmodules"),
 }
 MODULES = {path: ast.parse(path.read_text(encoding="utf-8")) for path in (ROOT / "fibermech").rglob("*.py")}
 

@@ -6,7 +6,7 @@ Numba is imported only then, so work that needs no kernel starts quickly. The ma
 import os
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from functools import cache, cached_property
 from itertools import pairwise
 from threading import RLock, local
@@ -41,13 +41,36 @@ class Kernel:
         with _LOADING:
             options = {"nogil": True, "fastmath": {"contract", "reassoc"}, "error_model": "numpy"}
             try:
-                return load_numba().njit(self._function, cache=True, **options)
+                return _with_safe_cache(load_numba().njit(self._function, cache=True, **options))
             except RuntimeError:  # there is no folder that the machine code can be kept in
                 return load_numba().njit(self._function, **options)
 
     @property
     def _numba_type_(self) -> Any:
         return load_numba().typeof(self._compiled)
+
+
+def _with_safe_cache(compiled: Any) -> Any:
+    """A cache that is damaged or cannot be written then costs only a compilation."""
+    kept = getattr(compiled, "_cache", None)
+    if kept is None:
+        return compiled
+    load, save = kept.load_overload, kept.save_overload
+
+    def loaded(*arguments: Any) -> Any:
+        try:
+            return load(*arguments)
+        except Exception:  # whatever unpickling a damaged file meets
+            with suppress(OSError):
+                kept.flush()
+            return None
+
+    def saved(*arguments: Any) -> None:
+        with suppress(Exception):
+            save(*arguments)
+
+    kept.load_overload, kept.save_overload = loaded, saved
+    return compiled
 
 
 class Routine:
@@ -96,14 +119,15 @@ def load_numba() -> Any:
 
 @cache
 def _say_compiling() -> None:
-    log.info("compiling the solver's inner loops for this machine: a few seconds, once")
+    log.info("compiling the solver's inner loops for this machine. That takes up to 20 seconds, and only once")
 
 
 @cache
 def all_cores() -> int:
     import loky
 
-    return int(loky.cpu_count())
+    asked = os.environ.get("OMP_NUM_THREADS", "").split(",")[0].strip()
+    return min(int(loky.cpu_count()), int(asked)) if asked.isdigit() and int(asked) else int(loky.cpu_count())
 
 
 def threads() -> int:

@@ -1,6 +1,7 @@
 """Refusing work that cannot fit, before it starts."""
 
 import math
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
@@ -14,9 +15,21 @@ def usable_memory() -> float:
     limits = [float(psutil.virtual_memory().total)]
     with suppress(AttributeError):  # not on every system
         limits.append(psutil.Process().rlimit(psutil.RLIMIT_AS)[0])
+    return min(limit if limit > 0 else math.inf for limit in [*limits, *cgroup_limits(Path("/"))])
+
+
+def cgroup_limits(root: Path) -> Iterator[float]:
+    """Those of this process's groups and of all that they lie in, of either version."""
+    groups = {"": "/", "memory": "/"}
     with suppress(OSError, ValueError):
-        limits.append(float(Path("/sys/fs/cgroup/memory.max").read_text()))
-    return min(limit if limit > 0 else math.inf for limit in limits)
+        for line in (root / "proc/self/cgroup").read_text().splitlines():
+            _, controllers, group = line.split(":", 2)
+            groups |= dict.fromkeys(groups.keys() & set(controllers.split(",")), group)
+    for controller, name in (("", "memory.max"), ("memory", "memory.limit_in_bytes")):
+        own = Path(groups[controller].lstrip("/"))
+        for folder in (own, *own.parents):
+            with suppress(OSError, ValueError):
+                yield float((root / "sys/fs/cgroup" / controller / folder / name).read_text())
 
 
 def require_memory(size: float, work: str, remedy: str) -> None:

@@ -20,7 +20,7 @@ from fibermech.problem.problem import Problem, as_given
 from fibermech.problem.results import Result
 from fibermech.problem.supports import prescribed_values
 
-_NARROW = 0.06  # of the stiffness: a loss at the sides that is more than chance
+_NARROW = 0.1  # of the stiffness: a loss at the sides that is more than chance
 _MIDDLE = 0.1  # of the length, to each side of the middle: where the contraction is measured
 
 

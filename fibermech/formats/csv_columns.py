@@ -30,6 +30,7 @@ _OTHER_PROGRAMS = {
     **{f"pos{axis}": axis for axis in "xyz"},  # Voreen
     **{"node1id": "node1", "node2id": "node2", "avgradiusavg": "radius"},
 }
+_PREFIXED = {"n_id": "id", "n_x": "x", "n_y": "y", "n_z": "z", "n_from": "node1", "n_to": "node2"}
 _PORES = re.compile(r"(?i)(?:.*[.|]\s*)??((pore|throat)\.(.*))")  # OpenPNM, under any prefix
 _PORE_COLUMNS = {f"pore.coords[{n}]": axis for n, axis in enumerate("xyz")} | {
     f"throat.conns[{n}]": f"node{n + 1}" for n in (0, 1)
@@ -73,7 +74,7 @@ def _renamed(header: list[str], given: Mapping[str, str]) -> list[str]:
     def name_of(name: str) -> str:
         if name.casefold() in chosen:
             return chosen[name.casefold()]
-        usual = _OTHER_PROGRAMS.get(key_of(name))
+        usual = _OTHER_PROGRAMS.get(key_of(name)) or _PREFIXED.get(name.lower())
         if usual and usual not in keys:
             return usual
         return f"{name}_in_file" if key_of(name) in taken else name
@@ -94,6 +95,15 @@ def _kind(header: list[str]) -> str:
     return "nodes" if {"x", "y"} <= set(keys) else ""
 
 
+def kind_of_line(line: str) -> str:
+    """Of the table that it would be the header of."""
+    return _kind(
+        _renamed(
+            [cell.strip(' "') for cell in re.split(r"[,;\t|]" if re.search(r"[,;\t|]", line) else r"\s+", line)], {}
+        )
+    )
+
+
 class Columns:
     """A table whose columns are taken one by one. Those that are left are its arrays."""
 
@@ -109,12 +119,13 @@ class Columns:
                 raise cut_short(f"rows are missing by its column {COUNTDOWN} (delete that if this is meant)")
 
     @classmethod
-    def read(cls, path: Path, given: Mapping[str, str]) -> "Columns":
+    def read(cls, path: Path, given: Mapping[str, str], text: str | None = None) -> "Columns":
+        """The `text` is that of one of the file's tables."""
         try:
-            table = read_table(path, lambda header: bool(_kind(_renamed(header, given))), EXAMPLE)
+            table = read_table(path, lambda header: bool(_kind(_renamed(header, given))), EXAMPLE, text=text)
             header = _renamed(table.header, given)
         except NoHeaderError:
-            bare = read_bare_table(path)
+            bare = read_bare_table(path, text)
             if bare is None:
                 raise
             table = bare
@@ -183,7 +194,12 @@ class Columns:
 
 
 def _is_text(name: str, cells: list[str]) -> bool:
-    return bool(_NOTES.fullmatch(name)) or not any(map(_LIKE_A_NUMBER.match, cells[:_CELLS_TRIED]))
+    """Some labels may begin with a digit. A column that is mostly numbers is one, and a slip in it is refused."""
+    filled = list(filter(None, cells[:_CELLS_TRIED]))
+    alike = list(filter(_LIKE_A_NUMBER.match, filled))
+    has_numbers = any(re.fullmatch(r"(?i)[-+−.,\de]+|nan", cell) for cell in alike)
+    is_words = 2 * len(alike) < len(filled) if has_numbers else len(alike) < len(filled)
+    return bool(_NOTES.fullmatch(name)) or not alike or (is_words and _plain_name(name).lower() not in _USUAL_ARRAYS)
 
 
 def _plain_name(name: str) -> str:

@@ -10,8 +10,9 @@ from fibermech._core.arrays import Array, norm
 from fibermech.errors import InputError, located, unknown, warn
 
 from .csv_columns import COUNTDOWN, EXAMPLE, Columns, end_coordinates, end_nodes, key_of
+from .csv_pairs import two_tables
 from .lines import Lines, positions_of
-from .parsing.tables import write_table
+from .parsing.tables import table_text, write_table
 
 _LABELS = ("id", "node", "nodeid", "label")
 _FIBERS = re.compile(r"(fiber|fibre|filament|(poly)?line|curve|track|trace|path|segment|branch)(id|no|number|index)?")
@@ -23,8 +24,11 @@ _OTHER_UNIT = 5  # and more is no curve, but a length in another unit
 def read(path: Path, columns: Mapping[str, str] | None = None) -> Lines:
     """`columns` gives, for each of our names, the file's."""
     given = columns or {}
-    tables = [Columns.read(path, given)]
-    partner = _partner(path, tables[0].kind)
+    if both := two_tables(table_text(path)):
+        tables, partner = [Columns.read(Path(kind), given, text) for kind, text in both.items()], None
+    else:
+        tables = [Columns.read(path, given)]
+        partner = _partner(path, tables[0].kind)
     if partner:
         with located(partner):
             tables.append(Columns.read(partner, given))
@@ -35,7 +39,7 @@ def read(path: Path, columns: Mapping[str, str] | None = None) -> Lines:
         if name.strip().casefold() not in map(str.casefold, known):
             raise unknown("column", name, known)
     tables.sort(key=lambda table: table.kind != "nodes")
-    lines = _nodes_and_edges(tables[0], tables[1]) if partner else _of_one(tables[0])
+    lines = _nodes_and_edges(tables[0], tables[1]) if tables[1:] else _of_one(tables[0])
     _warn_of_curves(lines)
     return lines
 

@@ -9,7 +9,7 @@ from typing import TypeAlias
 from fibermech._core.files import read_bytes
 from fibermech.errors import InputError
 
-from . import abaqus, csv_network, gmsh, legacy_vtk, obj, ply, swc, three_mf, vtk_xml, xdmf
+from . import abaqus, amira, csv_network, gmsh, graphml, legacy_vtk, obj, ply, swc, three_mf, vtk_xml, xdmf
 from .lines import Lines, checked_read
 
 Writer: TypeAlias = Callable[[Lines, Path], object]
@@ -33,7 +33,9 @@ FORMATS = (
     Format(".xdmf .xmf", xdmf.read, xdmf.write, ".xdmf2 .xmf2 .xdmf3 .xmf3"),
     Format(".msh", gmsh.read, gmsh.write),
     Format(".inp", abaqus.read, abaqus.write, option="dialect"),
-    Format(".csv", csv_network.read, csv_network.write, ".tsv .txt .nodes .edges", "columns"),
+    Format(".csv", csv_network.read, csv_network.write, ".tsv .txt .nodes .edges .xlsx", "columns"),
+    Format(".graphml", graphml.read),
+    Format(".am", amira.read),
     Format(".swc", swc.read),
     Format(".obj", obj.read),
     Format(".ply", ply.read),

@@ -157,7 +157,7 @@ class _Box:
             points[:, :count] = np.where(is_on_face, face, points[:, :count])
 
         def turned(name: str, array: Array) -> Array:
-            is_direction = name in _DIRECTIONS and array.shape[1:] == (3,)
+            is_direction = name.casefold() in _DIRECTIONS and array.shape[1:] == (3,)
             return array @ self._axes.T if is_direction else array
 
         on_points = {name: turned(name, array) for name, array in network.point_data.items()}

@@ -106,9 +106,13 @@ def _by_form(period: Array, has_faces: Array) -> tuple[Array, Array]:
 def _refuse_unequal_twins(network: Network, twins: Array, names: list[str]) -> None:
     for name in names:
         array = network.edge_data[name]
-        if array.ndim != 1 or name.casefold() == HINGES:
+        if array.ndim != 1:
             continue
-        is_other = ~_is_same(array, array[twins])
+        others = array[twins]
+        if name.casefold() == HINGES:  # a twin may be drawn the other way round
+            is_back = dot(network.vectors, network.vectors[twins]) < 0
+            others = np.where(is_back & np.isin(others, (1, 2)), 3 - others, others)
+        is_other = ~_is_same(array, others)
         if is_other.any():
             raise InputError(
                 f"the member from {_named(network, network.edges[is_other.argmax()])} lies in a face, and its "

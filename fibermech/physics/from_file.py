@@ -17,7 +17,9 @@ def from_file(kind: Any, given: dict[str, Any], network: Network, scale: float =
     taken = {item.name for item in fields(kind)}
     if "rigidities" in given or "youngs_modulus" not in taken:
         return given
-    keys = ["tension_only"]
+    if "planar" not in given and has_array(network, "planar"):
+        given["planar"] = bool(np.nan_to_num(fibers_of(network).edge_array("planar")).all())
+    keys = ["tension_only", "expansion"]
     if "curve" not in given:
         keys += ["youngs_modulus", "yield_stress", "tangent_modulus"]
     if not given.keys() & {"shear_modulus", "poisson_ratio"}:

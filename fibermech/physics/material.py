@@ -158,6 +158,8 @@ class Elastic(Material):
     """The same across a fiber. It stretches the fibers that are bonded to it."""
     transverse_ratio: float = 1 / 6
     """A fiber's modulus across it, over that along it."""
+    added_mass: Property | None = None
+    """Per length: it moves with a fiber as it vibrates, as a fluid round it does, and has no weight."""
     wall_poisson_ratio: float = 0.3
     wall_shear_ratio: float = 0.1
     """Its shear modulus over its modulus along it. These three are defaults, and act only where two fibers bond."""

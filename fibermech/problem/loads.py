@@ -8,6 +8,7 @@ import numpy as np
 
 from fibermech._core.arrays import Array, Sparse
 from fibermech.network.area import tributary_areas
+from fibermech.physics.mass import point_masses
 from fibermech.physics.rows import stacked
 from fibermech.physics.structure import Structure
 
@@ -45,7 +46,11 @@ class Loads:
 
     def weight(self, axis: int) -> Array:
         """The nodal loads of a unit of gravity."""
-        return self.structure.line_load_matrix(axis, self.structure.weights).sum(axis=1)
+        return self.structure.line_load_matrix(axis, self.structure.weights).sum(axis=1) + self.of_points(axis).ravel()
+
+    def of_points(self, axis: int) -> Array:
+        """The point masses' part of those, with a row a node."""
+        return np.outer(point_masses(self.structure), np.arange(len(self.structure.material.components)) == axis)
 
     def nodal(self, loading: Loading) -> Array:
         """The load vector f, with a row a node."""

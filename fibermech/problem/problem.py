@@ -1,6 +1,7 @@
 """A network, its material and its supports: all that stays the same from case to case."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from itertools import combinations
 from typing import Any, Literal, NamedTuple
@@ -13,6 +14,7 @@ from fibermech.errors import InputError, unknown, warn
 from fibermech.network.graph import BOND, BOND_DIRECTION, Network, bond_mask
 from fibermech.network.periodic import spanning
 from fibermech.network.regions import Region
+from fibermech.physics.mass import POINT_MASS, point_masses
 from fibermech.physics.material import Material, active_numbers, refuse_laws, with_named_arrays, with_stated_joints
 from fibermech.physics.properties import by_edge
 from fibermech.physics.rows import StrainRows
@@ -83,12 +85,13 @@ class Problem:
         probes: Mapping[str, Sequence[float]] | None = None,
         keep: Literal["supported", "largest"] = "supported",
         period: Sequence[float] | None = None,
+        masses: Mapping[str, float] | None = None,
     ) -> None:
         if keep not in ("supported", "largest"):
             raise unknown("choice for keep", keep, ["supported", "largest"])
         self.is_free = not supports and period is None
-        """Whether it has no support, and may only swell. It is held by `anchors`, which carry nothing."""
-        if self.is_free and not material.swells:
+        """Whether it has no support, and may only swell or vibrate. It is held by `anchors`, which carry nothing."""
+        if self.is_free and not material.swells and material.density is None:
             raise InputError("there is no support, so nothing holds the network. Add one, such as face xmin.")
         if supports and period is not None:
             raise InputError("a periodic cell takes no supports: its cases give a strain. Remove them, or the period.")
@@ -107,12 +110,24 @@ class Problem:
             self.network = spanning(whole, self.ties.period)
         else:
             self._support(whole.with_edges(np.ones(len(whole.edges), bool)), supports, regions or {}, keep)
+        if masses:
+            self._add_masses(masses)
         self.probes = {name: self._nearest(name, point) for name, point in (probes or {}).items()}
         if self.material.density is not None:
             by_edge(self.structure.fibers, "density", self.material.density)
         self.structure.strengths, self.structure.free_strains, self.strain_rows  # noqa: B018  (refuses a bad property now)
         if not self.ties:  # a cell may be a single short member
             warn_of_scale(self.structure)
+
+    def _add_masses(self, masses: Mapping[str, float]) -> None:
+        at_nodes = point_masses(Structure(self.network, self.material)).astype(float)
+        for name, total in masses.items():
+            if name not in self.regions:
+                raise unknown("region for a mass", name, self.regions)
+            if not 0 <= total < np.inf:
+                raise InputError(f'the mass at "{name}" is {total:g}. It must be zero or more, and finite.')
+            at_nodes[self.regions[name]] += total / len(self.regions[name])
+        self.network = replace(self.network, point_data={**self.network.point_data, POINT_MASS: at_nodes})
 
     def _support(
         self, whole: Network, supports: Mapping[str, Region], regions: Mapping[str, Region], keep: str

@@ -22,6 +22,7 @@ from .supports import with_supports
 from .ties import CellState, unwrapped
 
 _DOUBTFUL = 0.1
+_LEAST_ELASTIC = 1e-3  # of a swollen network's whole strain
 
 
 class Result:
@@ -125,6 +126,14 @@ class Result:
         """The relative error in the energy norm, estimated with no direct solve. Warns above 10%."""
         errors = self._fields.errors
         overall, parts = float(errors.overall[self._column]), errors.by_subsystem[:, self._column]
+        if (
+            self._loading.swelling != 0
+            and len(self.problem.supports) > 1
+            and not (self.problem.is_free or self._deformation)
+        ):
+            # The reactions go with the elastic strain, which may be a small part of the whole.
+            whole = float(np.linalg.norm(errors.norms[:, self._column]))
+            overall *= whole / (max(np.sqrt(2 * max(self.energy, 0)), _LEAST_ELASTIC * whole) or 1)
         label = f'case "{self.name}": ' if self.name else ""
         if overall > _DOUBTFUL:
             warn(f"{label}the estimated error is {overall:.0%} in the energy norm. {self._fields.remedy}")

@@ -32,6 +32,8 @@ def write_material_card(properties: Mapping[str, Any], path: Path, thickness: fl
             "** Only its in-plane terms were computed. The others are stand-ins, and so is its bending: see shell.inp.",
         ]
     if "stiffness" in properties:
+        lines += ["** Give its section ORIENTATION=NETWORK_AXES, which Abaqus asks for."]
+        lines += ["*ORIENTATION, NAME=NETWORK_AXES", "1, 0, 0, 0, 1, 0"]
         lines += _elastic("NETWORK", np.array(properties["stiffness"]) / depth, properties.get("expansion"))
     else:
         # The two programs order a full conductivity differently, so it is given in its principal axes.
@@ -77,8 +79,10 @@ def write_shell_section(properties: Mapping[str, Any], path: Path) -> None:
     if softest(thickness, core) <= 0:
         warn(
             "no three layers have this sheet's plate law, so shell.inp has a general section, which only Abaqus reads."
+            + " It leaves out the expansion and the curl." * ("expansion" in properties)
         )
-        lines = ["*SHELL GENERAL SECTION, ELSET=SHEET", *_data_lines(plate[np.tril_indices(6)])]
+        density = "".join(f", DENSITY={value}" for value in _density(properties, 1.0)[-1:])
+        lines = [f"*SHELL GENERAL SECTION, ELSET=SHEET{density}", *_data_lines(plate[np.tril_indices(6)])]
         write_text(path, "\n".join([*head, *lines]) + "\n")
         return
     stiffness = layers(thickness, core)

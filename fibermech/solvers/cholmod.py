@@ -1,22 +1,26 @@
-"""CHOLMOD behind one small interface: from scikit-sparse if it is installed, else from cvxopt's wheel."""
+"""CHOLMOD behind one small interface: from scikit-sparse, or from cvxopt's wheel. With neither, our own serves."""
 
 import os
 from collections.abc import Callable
 from functools import cache
 from importlib import import_module
+from importlib.util import find_spec
 from typing import TypeAlias
 
 import numpy as np
 import scipy.sparse as sp
 
 from fibermech._core.arrays import Array, Sparse, by_columns
-from fibermech.errors import FibermechError, InputError, unknown
+from fibermech.errors import InputError, unknown
+
+from .blocks import BlockMatrix
+from .ordering import best_sparsity
+from .supernodal.factor import SHIFTS, Factor, NotDefiniteError, not_definite, scale_of
 
 Solve: TypeAlias = Callable[[Array], Array]
 """A⁻¹ times a block of columns."""
 
 _VARIABLE = "FIBERMECH_CHOLMOD"
-SHIFTS = (0.0, 1e-15, 1e-14, 1e-13, 1e-12, 1e-10)
 _MANY_ENTRIES = 1e7  # of a matrix: beyond this, its factor may need long indices
 _DENSE = 1 / 16  # of all entries: cvxopt sorts triplets in time that grows as the square of a column
 _MANY_COLUMNS = 8  # cvxopt's `spsolve` takes four columns at a time, and its `solve` one
@@ -30,17 +34,19 @@ def backend() -> str:
     """The binding in use. The environment variable FIBERMECH_CHOLMOD chooses one by name."""
     chosen = os.environ.get(_VARIABLE)
     if not chosen:
-        return "scikit-sparse" if _has_scikit_sparse() else "cvxopt"
+        return "scikit-sparse" if _has_scikit_sparse() else "cvxopt" if find_spec("cvxopt") else "none"
     if chosen not in _BACKENDS:
         raise unknown(_VARIABLE, chosen, _BACKENDS)
     if chosen == "scikit-sparse" and not _has_scikit_sparse():
         raise InputError(f"{_VARIABLE} asks for scikit-sparse 0.4, which is not installed. Unset it.")
+    if chosen == "cvxopt" and not find_spec("cvxopt"):
+        raise InputError(f"{_VARIABLE} asks for cvxopt, which is not installed. Unset it.")
     return chosen
 
 
 def load_cholmod() -> None:
     """Load the binding now. It brings a BLAS of its own, which a limit on threads misses if it comes later."""
-    import_module({"scikit-sparse": "sksparse.cholmod", "cvxopt": "cvxopt.cholmod"}[backend()])
+    import_module({"scikit-sparse": "sksparse.cholmod", "cvxopt": "cvxopt.cholmod", "none": "scipy.linalg"}[backend()])
 
 
 def factor(lower: Sparse, shift: float = 0.0) -> Solve:
@@ -65,13 +71,6 @@ def factor_if_definite(lower: Sparse) -> Solve | None:
         return _BACKENDS[backend()](lower.tocsc())
     except _NotPositiveDefiniteError:
         return None
-
-
-def not_definite() -> FibermechError:
-    return FibermechError(
-        "the stiffness matrix is not positive definite in double precision. "
-        "Weld the shortest edges away, or narrow the range of the properties."
-    )
 
 
 @cache
@@ -135,4 +134,13 @@ def _with_cvxopt(lower: Sparse) -> Solve:
     return solve
 
 
-_BACKENDS = {"scikit-sparse": _with_scikit_sparse, "cvxopt": _with_cvxopt}
+def _with_none(lower: Sparse) -> Solve:
+    matrix = BlockMatrix.of_matrix(sp.csr_array(sp.tril(lower) + sp.tril(lower, -1).T), 1)
+    try:
+        result = Factor(matrix, best_sparsity(matrix.graph, 1), scale_of(matrix, np.zeros(lower.shape[0], bool)))
+    except NotDefiniteError:
+        raise _NotPositiveDefiniteError from None
+    return lambda block: result(block.reshape(len(block), -1)).reshape(block.shape) if block.size else np.array(block)
+
+
+_BACKENDS = {"scikit-sparse": _with_scikit_sparse, "cvxopt": _with_cvxopt, "none": _with_none}

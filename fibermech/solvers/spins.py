@@ -20,18 +20,19 @@ class Spins:
 
     def refuse_idle_moments(self, loading: Loading) -> None:
         for (place, component), moment in loading.forces.items():
-            if component < 3 or not is_network(self._problem) or self._idle is None:
+            if component < 3 or not is_network(self._problem) or self.idle is None:
                 continue
-            spins = self._idle[self._problem.places[place]]
+            spins = self.idle[self._problem.places[place]]
             work = sum(total * spins[:, c] for (at, c), total in loading.forces.items() if at == place)
-            if np.abs(work).max() > _NO_WORK * np.abs(self._idle).max() * abs(moment):
+            if np.abs(work).max() > _NO_WORK * np.abs(self.idle).max() * abs(moment):
                 raise MechanismError(
                     f'the moment on "{place}" acts on a node that its hinges leave free to spin: that is a mechanism. '
                     "Release fewer ends there, or apply forces."
                 )
 
     @cached_property
-    def _idle(self) -> Array | None:
+    def idle(self) -> Array | None:
+        """By node and component: a random one of the spins, if there can be any."""
         problem = self._problem
         released = [getattr(problem.material, name, None) for name in ("hinges", "torque_free")]
         if all(value is None for value in released) and not problem.material.bonds:

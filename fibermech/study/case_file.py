@@ -16,7 +16,7 @@ from .schema import CasesFile, validated
 from .study import Study, material_on, origin_of
 from .toml import read_toml
 
-_TABLES = (".csv", ".tsv", ".txt")
+_TABLES = (".csv", ".tsv", ".txt", ".xlsx")
 
 
 class CaseFile:

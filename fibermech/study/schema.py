@@ -236,6 +236,7 @@ class CasesFile(Table):
     supports: Any = None
     regions: Any = None
     probes: Any = None
+    masses: Any = None
     cases: dict[str, CaseTable] = Field({})
 
 
@@ -254,11 +255,14 @@ class StudyFile(MaterialFile):
     supports: dict[str, SupportTable] = Field({})
     regions: dict[str, RegionTable] = Field({})
     probes: dict[str, Point] = Field({})
+    masses: dict[str, float] = Field({})
 
     @model_validator(mode="after")
     def _network_or_part(self) -> "StudyFile":
         given = self.model_fields_set
-        if self.part and (others := [name for name in ("network", "material", "bonds", "coarse") if name in given]):
+        if self.part and (
+            others := [name for name in ("network", "material", "bonds", "coarse", "masses") if name in given]
+        ):
             raise ValueError(f"[part] has its saved material, and so takes no [{others[0]}]. Remove one of them.")
         if not self.part and "network" not in given:
             raise ValueError("network is missing. Add it, or a [part].")

@@ -110,7 +110,8 @@ class Study:
                 if not self.period:
                     raise InputError("a case has a strain, which is for a periodic cell. Give period under [network].")
                 return Problem(self.as_saved, self.material, {}, probes=probes, period=self.period)
-            return Problem(self.network, self.material, self.supports, regions=regions, probes=probes, keep=self.keep)
+            options: dict[str, Any] = {"regions": regions, "probes": probes, "masses": self.tables.masses}
+            return Problem(self.network, self.material, self.supports, keep=self.keep, **options)
 
     def _part(self, table: PartTable) -> Problem:
         given = table.given()
@@ -157,6 +158,7 @@ def origin_of(study: Study) -> dict[str, Any]:
     for kind, tables in (("support", file.supports), ("region", file.regions)):
         for name, table in tables.items():
             origin[f'{kind} "{name}"'] = table.model_dump(mode="json", exclude_defaults=True, exclude={"fix"})
+    origin |= {f'mass "{name}"': total for name, total in file.masses.items()}
     return origin | {f'probe "{name}"': list(point) for name, point in file.probes.items()}
 
 

@@ -60,6 +60,8 @@ class Setup:
     @cached_property
     def nodal_loads(self) -> Array:
         loads = self.problem.loads.nodal(replace(self.loading, swelling=0.0, line={}, gravity={}))
+        for axis, acceleration in self.loading.gravity.items():
+            loads += acceleration * self.problem.loads.of_points(axis)
         return np.pad(loads, ((0, self.elements.node_count - len(loads)), (0, 6 - loads.shape[1])))
 
     @cached_property

@@ -14,25 +14,26 @@ from fibermech.analysis.path.freedom import is_slack, require_members
 from fibermech.errors import AccuracyError, InputError, StabilityError, warn
 from fibermech.part.part import Part, body_of
 from fibermech.part.results import continuum_arrays, mesh_field
-from fibermech.physics.beam_column import BeamColumn
-from fibermech.physics.elements import Elements, by_element
-from fibermech.physics.kinematics import Corotational, Shape
-from fibermech.physics.mass import mass_rows
 from fibermech.physics.material import at_first
-from fibermech.physics.rows import stacked
 from fibermech.physics.structure import Structure
 from fibermech.problem.cases import LoadCase, Loading
 from fibermech.problem.checking import CaseChecker
-from fibermech.problem.problem import Problem, elastic_strains, refuse_cell
+from fibermech.problem.problem import Problem, refuse_cell
 from fibermech.problem.results import field_network
-from fibermech.problem.supports import holders_of, prescribed_values
-from fibermech.solvers.blocks import BlockMatrix
-from fibermech.solvers.eigen import Pairs, largest_pairs
+from fibermech.solvers.eigen import Pairs
 from fibermech.solvers.mechanisms import refuse_mechanisms
 from fibermech.solvers.supernodal.factor import NotDefiniteError
-from fibermech.solvers.tangent import Tangents
 
-from .members import bending_rigidities, euler_loads, shear_ratios, spread_loads, subdivided, twisting_waves
+from .linearized import Linearized, made_taut
+from .members import (
+    bending_rigidities,
+    euler_loads,
+    shear_ratios,
+    spread_loads,
+    subdivided,
+    torsional_loads,
+    twisting_waves,
+)
 from .parts import Pencil
 
 MOST_SHAPES = 200
@@ -40,7 +41,11 @@ _DOUBTFUL = 0.05
 _COARSE, _FINE = 1.0, 0.55  # a wave's radians along an edge: that make it be split, and that its pieces then have
 _MOST_ROUNDS = 4
 _SLOWER = 3.0  # times as many edges as a cubic's wave needs, where an edge has only a straight line for it
-_ROUNDING = 1e-24  # of the energy that the motions would have if nothing cancelled
+_GRADED = 5e-4  # the most that cutting taut edges near their ends leaves
+_DOMINANT = 10.0  # times the compression, each over its edge's buckling load: a tension that would hide it
+_FAR = 1e3  # a strain of springs, beyond which no buckling is sought
+_MOST_ROUNDING = 0.01
+_TOO_SHORT = "some edges are so short and stiff that double precision cannot tell the rest. Weld them away."
 
 
 class _Waves(NamedTuple):
@@ -48,6 +53,8 @@ class _Waves(NamedTuple):
 
     cubic: Array
     straight: Array
+    layers: Array | float = 0.0
+    """The length of each edge that is in tension, over that within which its bending dies away."""
 
     @property
     def both(self) -> Array:
@@ -56,7 +63,7 @@ class _Waves(NamedTuple):
     @property
     def error(self) -> float:
         """In that shape's value."""
-        return float((self.cubic**4 / 720 + self.straight**2 / 10).max())
+        return float((np.maximum(self.cubic, self.layers) ** 4 / 720 + self.straight**2 / 10).max())
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -103,63 +110,9 @@ class Modes(Shapes):
     """Made by `modes`."""
 
     frequencies: Array
-    """Rising, in cycles per time."""
-
-
-class _Linearized:
-    """The stiffness at rest, and the geometric stiffness of a case."""
-
-    def __init__(self, problem: Problem, method: str, loading: Loading | None, is_slack: bool) -> None:
-        self.problem = problem
-        self._method = method
-        self._elements = elements = Elements.of(problem.structure)
-        self._holders = holders_of(problem.structure, problem.supports)
-        self._stresses = np.zeros((len(elements), 6))
-        self.use(np.sort(np.concatenate(problem.groups)), is_slack=is_slack)
-        if loading:
-            field = self._solved(loading)
-            self.strains = elastic_strains(problem, loading, field)
-            own = by_element(problem.structure, self.strains)
-            size = np.abs(self.tangents.matrix.diagonal) @ field[:, self.tangents.components].ravel() ** 2
-            if np.sum(own**2 * elements.stiffness) < _ROUNDING * size:
-                self.strains = {name: 0 * strain for name, strain in self.strains.items()}
-            else:
-                self._stresses = own * elements.stiffness
-        self.tensions = self._stresses[:, 0] * problem.structure.is_fiber
-
-    def use(self, group: Array, is_stressed: bool = False, is_slack: bool = False) -> None:
-        fixed = np.pad(self._holders >= 0, ((0, 0), (0, 6 - self._holders.shape[1])))
-        self.tangents = Tangents(self._elements, self.problem.network, group, fixed, self._method)
-        matrix = self.matrix(elastic=1.0, geometric=float(is_stressed))
-        self.tangents.steady(matrix, is_slack)
-        self.tangents.use(matrix)
-        self.tangents.require_definite()
-
-    def matrix(self, elastic: float, geometric: float) -> BlockMatrix:
-        """So much of each of the two."""
-        elements, stresses = self._elements, geometric * self._stresses
-        slopes, turning = Corotational(elements).linearized(Shape.at_rest(elements.node_count), stresses)
-        bowing = BeamColumn(elements).tangent(0 * stresses, 0 * stresses).bowing
-        stiffness = elastic * elements.stiffness + stresses[:, :1] * bowing
-        return self.tangents.assembled(turning, slopes, stiffness[:, :, None] * np.eye(6))
-
-    def pairs(self, matrix: BlockMatrix, count: int) -> Pairs:
-        tangents = self.tangents
-        return largest_pairs(matrix.__matmul__, tangents.matrix.__matmul__, tangents.roughly, ~tangents.fixed, count)
-
-    def whole(self, vectors: Array) -> Array:
-        values = np.zeros((vectors.shape[1], *self._holders.shape))
-        values[:, :, self.tangents.components] = vectors.T.reshape(*values.shape[:2], len(self.tangents.components))
-        return values
-
-    def _solved(self, loading: Loading) -> Array:
-        problem, group = self.problem, self.tangents.components
-        values = prescribed_values(problem.network.points, problem.supports, self._holders.shape[1], loading)
-        field, loads = (whole[:, group].reshape(-1, 1) for whole in (values, problem.loads.nodal(loading)))
-        for _ in range(2):
-            field = field + self.tangents.solve(loads - self.tangents.matrix @ field)
-        self.tangents.use(self.tangents.matrix)
-        return self.whole(field)[0]
+    """Rising, in cycles per time. With no support, the rigid modes come first, as zeros."""
+    effective_masses: Array | None = None
+    """By mode: the mass that it moves along x, y and z when the supports shake. A model and a part give none."""
 
 
 def buckle(problem: Problem, case: LoadCase, count: int = 3, *, method: str = "auto") -> Buckling:
@@ -183,9 +136,8 @@ def buckle(problem: Problem, case: LoadCase, count: int = 3, *, method: str = "a
     if problem.material.is_pin_jointed:
         warn('springs stay straight, so no member buckles on its own. For that, use model = "beam" with hinges = 3.')
 
-    def solve(some: Problem) -> tuple[_Linearized, Pairs, _Waves]:
+    def solve(some: Problem) -> tuple[Linearized, Pairs, _Waves]:
         linear = _stable(some, name, loading)
-        found = linear.pairs(linear.matrix(elastic=0.0, geometric=-1.0), count)
         structure, line_load = some.structure, some.loads.on_fibers(loading)
         along = spread_loads(structure, line_load)[0]
         pushed = along / 2 - linear.tensions
@@ -195,20 +147,39 @@ def buckle(problem: Problem, case: LoadCase, count: int = 3, *, method: str = "a
         twisting = twisting_waves(structure, structure.members(linear.strains, line_load))
         twisting *= twisting > 1e-9 * bowing.max()
         # The edges' own loads, with their nodes held, bound the network's from above.
-        own = np.outer(pushed / euler_loads(structure)[0], 1 / np.arange(1, count + 1) ** 2)
+        euler, twisted = euler_loads(structure)[0], pushed / torsional_loads(structure)
+        own = np.outer(pushed / euler, 1 / np.arange(1, count + 1) ** 2)
+        found = linear.buckling(
+            count, _bound(structure, pushed, linear.tensions / euler, max(own.max(), twisted.max()))
+        )
         highest = max(found.values[-1] if len(found.values) == count else 0, np.sort(own, axis=None)[-count:][0])
         if len(found.values) < count and some is problem:
             highest = max(highest, twisting.max() / (np.pi * (count + 1)))
         waves = np.sqrt(bowing / (highest or np.inf))
-        waves = np.where(pushed > 0, waves, np.minimum(waves, 4 * _FINE) * (some is problem))
+        # A taut edge bends near its ends alone. It is cut there once, for the highest load that there can be.
+        layers = waves * (pushed == 0) * (some is problem)
+        waves = waves * (pushed > 0)
         varying = np.cbrt(waves**2 * ratio(along, forces)) * (pushed > 0)  # an edge has one axial force
         straight = np.maximum.reduce([twisting / (highest or np.inf), _in_shear(structure, waves), varying])
-        return linear, found, _Waves(waves, straight)
+        if some is problem:  # an edge can twist on its own only about nodes inside it
+            straight = np.maximum(straight, (twisted >= highest) * (twisted > 0) * _FINE * (count + 1) / _SLOWER + 0.0)
+            waves = np.maximum(waves, (twisted >= highest) * (twisted > 0) * 1.01 * _COARSE)
+        return linear, found, _Waves(waves, straight, layers)
 
     linear, found = _resolved(problem, solve)
     if not len(found.values):
         log.info("the case compresses nothing that can buckle")
     return Buckling(linear.problem, name, found.errors, lambda: linear.whole(found.vectors), 1 / found.values)
+
+
+def _bound(structure: Structure, pushed: Array, taut: Array, own: float) -> float | None:
+    """Where tension dominates, a factor above the lowest. `taut` and `own` are forces over edges' buckling loads."""
+    if not pushed.any():
+        return None
+    if own > 0:
+        return 1 / own if taut.max() > _DOMINANT * own else None
+    strains = pushed[structure.is_fiber] / (structure.rows["stretch"].stiffness * structure.fibers.lengths)
+    return float(_FAR / strains.max()) if strains.any() else None
 
 
 def _buckled_part(part: Part, case: LoadCase, count: int) -> Buckling:
@@ -239,15 +210,20 @@ def _warn_of_errors(errors: Array) -> None:
 
 
 def modes_of_network(problem: Problem, count: int, case: LoadCase | None, method: str) -> Modes:
-    name, loading = _prepared(problem, count, method, "vibration"), CaseChecker(problem)(case) if case else None
+    name = _prepared(problem, count, method, "vibration")
+    loading = CaseChecker(problem, nonlinear=True)(case) if case else None
+    if loading and problem.is_free:
+        raise InputError("a network with no support cannot be prestressed. Leave out the case.")
     if problem.structure.masses is None or not problem.structure.section:
         raise InputError("vibration needs a mass. Give the material a density, and a radius or a section.")
-    if not (slack := bool(loading) and is_slack(problem, name)):
+    if not (slack := bool(loading) and _is_slack(problem, name)):
         refuse_mechanisms(problem.subsystems, problem.material, name == "direct")
+    elif case and loading and loading.has_loads:
+        problem, loading = made_taut(problem, case, name), None
 
-    def solve(some: Problem) -> tuple[_Linearized, Pairs, _Waves]:
+    def solve(some: Problem) -> tuple[Linearized, Pairs, _Waves]:
         linear, structure = _stable(some, name, loading, slack), some.structure
-        if loading:
+        if case:
             try:
                 linear.use(np.flatnonzero(np.isin(some.material.components, some.material.active)), is_stressed=True)
                 if (-linear.tensions > euler_loads(structure)[0]).any():
@@ -257,21 +233,32 @@ def modes_of_network(problem: Problem, count: int, case: LoadCase | None, method
                     "the case buckles the network or leaves it slack, and it then has no frequencies. `buckle` gives "
                     "the load that it bears."
                 ) from None
-        group, lengths = linear.tangents.components, some.network.lengths
-        found = linear.pairs(
-            BlockMatrix.of_rows(stacked(mass_rows(structure), group, len(some.network.points))[0], len(group)), count
-        )
+        found, lengths = linear.vibration(count), some.network.lengths
         masses, rigidities, axial = structure.masses, bending_rigidities(structure), np.full(len(lengths), np.inf)
         axial[structure.is_fiber] = structure.rows["stretch"].stiffness
         slowness = masses * lengths**3 / rigidities  # an edge's own 1/ω², but for a factor
         own = np.outer(slowness, 1 / (np.pi * (np.arange(1, count + 1) + 0.5)) ** 4)
-        highest = max(found.values[-1] if len(found.values) == count else 0, np.sort(own, axis=None)[-count:][0])
+        last = found.values[-1] if len(found.values) == count else 0
+        highest = max(last, np.sort(own, axis=None)[-count:][0])
         bending, stretching = (slowness / (highest or np.inf)) ** 0.25, np.sqrt(masses / axial / (highest or np.inf))
-        return linear, found, _Waves(np.maximum(bending, 1.5 * stretching), _in_shear(structure, bending))
+        layers = lengths * np.sqrt(np.maximum(linear.tensions, 0) / rigidities) * (some is problem)
+        return linear, found, _Waves(np.maximum(bending, 1.5 * stretching), _in_shear(structure, bending), layers)
 
     linear, found = _resolved(problem, solve)
     frequencies = 1 / (2 * np.pi * np.sqrt(found.values))
-    return Modes(linear.problem, name, found.errors / 2, lambda: linear.whole(found.vectors), frequencies)
+    return Modes(
+        linear.problem,
+        name,
+        found.errors / 2,
+        lambda: linear.whole(found.vectors),
+        frequencies,
+        linear.effective_masses(found.vectors),
+    )
+
+
+def _is_slack(problem: Problem, method: str) -> bool:
+    """A string or a flat net of springs is too, across itself."""
+    return is_slack(problem, method) or sum(map(len, problem.groups)) < min(3, len(problem.material.active))
 
 
 def _in_shear(structure: Structure, waves: Array) -> Array:
@@ -290,7 +277,7 @@ def _prepared(problem: Problem, count: int, method: str, work: str) -> str:
     refuse_cell(problem, work)
     check_count(count)
     at_first(problem.material, work)
-    if problem.is_free:
+    if problem.is_free and work != "vibration":
         raise InputError(f"{work} needs a support. Add one.")
     name = Method(method).of_whole(problem.structure, 3 * count)
     if name != method:
@@ -298,25 +285,31 @@ def _prepared(problem: Problem, count: int, method: str, work: str) -> str:
     return name
 
 
-def _stable(problem: Problem, method: str, loading: Loading | None, is_slack: bool = False) -> _Linearized:
+def _stable(problem: Problem, method: str, loading: Loading | None, is_slack: bool = False) -> Linearized:
     try:
-        return _Linearized(problem, method, loading, is_slack)
+        return Linearized(problem, method, loading, is_slack)
     except NotDefiniteError:
-        raise AccuracyError(
-            "the stiffness is not positive definite in double precision. Weld the shortest edges away."
-        ) from None
+        raise AccuracyError(_TOO_SHORT) from None
 
 
 def _resolved(
-    problem: Problem, solve: Callable[[Problem], tuple[_Linearized, Pairs, _Waves]]
-) -> tuple[_Linearized, Pairs]:
+    problem: Problem, solve: Callable[[Problem], tuple[Linearized, Pairs, _Waves]]
+) -> tuple[Linearized, Pairs]:
     """Solve, and split the edges that the highest shape's waves are too short for, until none is left."""
+    graded = 0.0
     for attempt in range(_MOST_ROUNDS):
         linear, found, waves = solve(problem)
-        if waves.both.max() <= _COARSE or problem.material.is_pin_jointed or attempt == _MOST_ROUNDS - 1:
+        is_fine = max(waves.both.max(), np.max(waves.layers)) <= _COARSE
+        if is_fine or problem.material.is_pin_jointed or attempt == _MOST_ROUNDS - 1:
             break
-        log.info("splitting %d edges, which bend between their ends", (waves.both > _FINE).sum())
-        problem = subdivided(problem, np.ceil(waves.both / _FINE))
+        log.info(
+            "splitting %d edges, which bend between their ends", (np.maximum(waves.both, waves.layers) > _FINE).sum()
+        )
+        graded = max(graded, _GRADED * (np.max(waves.layers) > _FINE))
+        problem = subdivided(problem, np.ceil(waves.both / _FINE), waves.layers / _FINE)
+    if (rounding := linear.rounding(found.vectors)).max(initial=0) > _MOST_ROUNDING or found.errors.max(initial=0) > 1:
+        raise AccuracyError(_TOO_SHORT)
     if found.errors.max(initial=0) > 1e-3:
         warn(f"the shapes have not converged: their values may be off by {found.errors.max():.1g}.")
-    return linear, found._replace(errors=found.errors + waves.error * found.values[-1:] / found.values)
+    shares = np.divide(found.values[-1:], found.values, out=np.zeros(len(found.values)), where=found.values < np.inf)
+    return linear, found._replace(errors=found.errors + rounding + graded + waves.error * shares)

@@ -9,8 +9,7 @@ from fibermech.lod.model.data import ModelData
 from fibermech.lod.model.pencil import Pencil
 from fibermech.lod.model.upscaled import UpscaledModel, data_of
 from fibermech.part.part import Part
-from fibermech.physics.mass import lumped_masses, mass_rows, warn_of_paper_units
-from fibermech.physics.rows import stacked
+from fibermech.physics.mass import lumped_masses, mass_matrix, warn_of_paper_units
 from fibermech.problem.cases import LoadCase
 from fibermech.problem.problem import Problem
 from fibermech.solvers.refinement import estimate
@@ -131,17 +130,11 @@ def _errors(model: ModelData, number: int, mass: Sparse, values: Array, coeffici
         errors = (coarse.estimator.errors(coarse.estimator.matrix @ coefficients)[0] ** 2 / values + values * local) / 2
         if errors.max() < _TRUSTED:
             return errors
-    rows = (
-        stacked(mass_rows(problem.structure), part.system.components, len(problem.network.points))[0]
-        if problem.material.model != "fiber"
-        else None
-    )
-    fields = coarse.basis.expand(coefficients)
-    inertia = (
-        lumped_masses(problem.structure)[:, part.system.components].reshape(-1, 1) * fields
-        if rows is None
-        else rows.T @ (rows @ fields)
-    )
+    fields, components = coarse.basis.expand(coefficients), part.system.components
+    if problem.material.model == "fiber":
+        inertia = lumped_masses(problem.structure)[:, components].reshape(-1, 1) * fields
+    else:
+        inertia = mass_matrix(problem.structure, components) @ fields
     lumping = np.abs(column_dot(fields, inertia) - 1)
     errors, _ = estimate(part.system, part.precondition, fields, inertia * values)
     return (errors**2 / values + lumping) / 2

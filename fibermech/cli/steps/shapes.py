@@ -75,6 +75,8 @@ def modes_of(path: Path, count: int, name: str | None, method: str, results: o.O
     _write_shapes(found, "mode", results)
     summary = described(source, found.method) if isinstance(source, Problem) else source.describe()
     summary |= {"case": name, "frequencies": found.frequencies.tolist(), "error_estimates": found.errors.tolist()}
+    if found.effective_masses is not None:
+        summary["effective_masses"] = found.effective_masses.tolist()
     pairs = enumerate(zip(summary["frequencies"], summary["error_estimates"], strict=True), start=1)
     return _written(
         summary,

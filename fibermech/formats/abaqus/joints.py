@@ -108,10 +108,20 @@ class Joints:
 
     def _mpc(self, scope: Scope, card: Card) -> None:
         for kind, *words in (line for line in card.lines if line):
-            nodes = [self._model.find(scope, "nset", word) for word in words[:2]]
+            nodes = [self._in_order(scope, word) for word in words[:2]]
             if len(words) != 2 or len(nodes[1]) not in (1, len(nodes[0])):
                 raise InputError(f"has an *MPC of type {kind} that is not between pairs of nodes, and is not read.")
             self._link(kind.upper(), np.column_stack(np.broadcast_arrays(*nodes)), "*MPC")
+
+    def _in_order(self, scope: Scope, word: str) -> Array:
+        """A set is sorted by its labels, unless it is UNSORTED."""
+        nodes, name = self._model.find(scope, "nset", word), word.rpartition(".")[2].strip('"').lower()
+        if any(
+            "unsorted" in c.options and c.options.get("nset", "").lower() == name for _, c in self._model.cards("nset")
+        ):
+            return nodes
+        nodes, firsts = np.unique(nodes), [other.first["nset"] for other in self._model.scopes]
+        return nodes[np.lexsort((self._model.node_labels[nodes], np.searchsorted(firsts, nodes, "right")))]
 
     def _link(self, kind: str, pairs: Array, what: str) -> None:
         usual = _SAME_AS.get(kind, kind)

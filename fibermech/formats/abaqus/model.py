@@ -31,6 +31,10 @@ class Scope:
     sets: dict[str, dict[str, Array]] = field(default_factory=lambda: {"nset": {}, "elset": {}})
     """All three are by "nset" for nodes, and "elset" for elements."""
 
+    def turned(self, directions: Array) -> Array:
+        """From its part's axes to the model's."""
+        return _placed(directions, self.placement) - _placed(np.zeros((1, 3)), self.placement)
+
     def cards_named(self, *keywords: str) -> list[Card]:
         return [card for card in self.cards if card.keyword in keywords]
 
@@ -40,6 +44,9 @@ class Model:
         self.scopes = _scopes(cards)
         self.skipped = 0
         self.points = np.zeros((0, 3))
+        self.normals = np.zeros((0, 3))
+        """By node: that which its line gives a beam's section, or zeros."""
+        self._massive: dict[tuple[str, str], Array] = {}
         self.nodes = np.zeros((0, 4), np.int64)
         """By element: its first, second and last node, and the node that orients it, or −1."""
         self.types = np.zeros(0, "U12")
@@ -49,6 +56,20 @@ class Model:
             self._add_elements(scope)
             for card in scope.cards_named(*scope.sets):
                 self._extend(scope, card.keyword, card.options.get(card.keyword), self._members(scope, card))
+        self.masses = self._point_masses()
+
+    @property
+    def node_labels(self) -> Array:
+        return np.concatenate([scope.labels["nset"] for scope in self.scopes])
+
+    def _point_masses(self) -> Array:
+        masses = np.zeros(len(self.points))
+        for scope, card in self.cards("mass"):
+            name = card.options.get("elset", "")
+            if (nodes := self._massive.get((scope.name, name.lower()))) is None:
+                raise InputError(f"has a *Mass on the set {name}, which no *Element, TYPE=MASS names. Name it there.")
+            np.add.at(masses, nodes, card.line(0, 1)[0])
+        return masses
 
     def cards(self, *keywords: str) -> Iterator[tuple[Scope, Card]]:
         return ((scope, card) for scope in self.scopes for card in scope.cards_named(*keywords))
@@ -72,16 +93,17 @@ class Model:
         return scope.first[kind] + positions_of(scope.labels[kind], labels, "node" if kind == "nset" else "element")
 
     def _add_nodes(self, scope: Scope) -> None:
-        tables = [np.zeros((0, 4))]
+        tables = [np.zeros((0, 7))]
         scope.first["nset"] = len(self.points)
         for card in scope.cards_named("node"):
             if card.options.get("system", "r").lower() != "r":
                 raise InputError("has nodes in cylindrical or spherical coordinates. Write them as x, y, z.")
             start = len(self.points) + sum(map(len, tables))
-            tables.append(card.rows(2, 4))
+            tables.append(card.rows(2, 7))
             self._extend(scope, "nset", card.options.get("nset"), start + np.arange(len(tables[-1])))
         scope.labels["nset"] = whole_numbers(np.vstack(tables)[:, 0])
-        self.points = np.vstack([self.points, _placed(np.vstack(tables)[:, 1:], scope.placement)])
+        self.points = np.vstack([self.points, _placed(np.vstack(tables)[:, 1:4], scope.placement)])
+        self.normals = np.vstack([self.normals, scope.turned(np.vstack(tables)[:, 4:])])
 
     def _add_elements(self, scope: Scope) -> None:
         labels = [np.zeros(0, np.int64)]
@@ -95,6 +117,10 @@ class Model:
                 self.nodes = np.vstack([self.nodes, nodes[:, [0, 1, count - 1, count]]])
                 self.types = np.append(self.types, [kind] * len(own))
                 self.counts = np.append(self.counts, np.full(len(own), count))
+            elif kind == "MASS":
+                nodes = np.concatenate([self.find(scope, "nset", line[1]) for line in card.lines if line[1:]])
+                key = scope.name, card.options.get("elset", "").lower()
+                self._massive[key] = np.append(self._massive.get(key, nodes[:0]), nodes)
             elif _JOINTS_NOT_READ.fullmatch(kind):
                 raise InputError(
                     f"has {kind} elements, which carry load and are not read. Remove them, or use a support "

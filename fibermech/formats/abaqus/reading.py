@@ -1,5 +1,6 @@
 """From a deck to lines."""
 
+import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -12,17 +13,15 @@ from fibermech.formats.lines import POLYLINE, Lines, from_cells
 
 from .cards import cards_of
 from .joints import STIFFNESSES, Joints
+from .keywords import name_what_is_left_out
 from .model import Model
 from .sections import check_dialect, dialect_of, joined_planes, section_arrays
 
-_LEFT_OUT = {
-    **dict.fromkeys(("equation", "tie", "coupling", "kinematiccoupling", "distributingcoupling"), "joins"),
-    **dict.fromkeys(("rigidbody", "embeddedelement", "contactpair", "contact"), "joins"),
-    **dict.fromkeys(
-        ("normal", "nodalthickness", "transverseshearstiffness", "centroid", "shearcenter"), "changes the sections at"
-    ),
-}
-_ARRAY_NAMES = ("bond", "hinges", "radius", "width", "height")
+_ARRAY_NAMES = (
+    *("bond", "hinges", "radius", "width", "height", "density", "orientation", "planar", "expansion", "point_mass"),
+    *("torque_free", "tension_only", "ellipse"),
+)
+_PLANE = re.compile(r"(B|PIPE|FRAME|T)2")
 _SLENDERNESS = 20  # length over radius, of the bar that stands for a spring
 
 
@@ -33,11 +32,7 @@ def read(path: Path, dialect: str | None = None) -> Lines:
     keywords = {card.keyword for card in cards}
     if not len(model.nodes):
         return Lines(model.points, np.zeros((0, 2), int), skipped=model.skipped)
-    for keyword in sorted(keywords & _LEFT_OUT.keys()):
-        warn(
-            f"{path.name}: *{keyword} {_LEFT_OUT[keyword]} some nodes, and is left out. If they are the "
-            f"network's, the answer differs."
-        )
+    name_what_is_left_out(cards, path.name)
     if keywords & {"boundary", "cload", "dload"}:
         log.info("%s: its supports and loads are not read, but its sets can be named as supports", path.name)
     if np.isin(model.types, ("B23", "B33", "B23H", "B33H")).any():
@@ -56,6 +51,15 @@ def read(path: Path, dialect: str | None = None) -> Lines:
     if joints.hinges[joints.is_member].any() or joints.torque_free[joints.is_member].any():
         arrays |= {"hinges": joints.hinges, "torque_free": joints.torque_free}
     point_sets = _sets(model, "nset", len(model.points))
+    if model.masses.any():
+        masses = np.bincount(joints.nodes, model.masses, len(model.points))
+        if masses[np.setdiff1d(np.arange(len(masses)), joints.nodes[model.nodes[:, :3]])].any():
+            warn(f"{path.name}: some masses are at nodes of no member, and are left out.")
+    is_plane = np.isin(model.types, [kind for kind in np.unique(model.types) if _PLANE.match(kind)])[joints.is_member]
+    if is_plane.all():
+        arrays["planar"] = np.ones(len(model.nodes))
+    elif is_plane.any():
+        warn(f"{path.name}: it has both plane and spatial elements. The plane ones are not kept in their plane.")
     edge_sets = _sets(model, "elset", len(model.nodes))
     for members in point_sets.values():
         members[joints.nodes[members]] = True
@@ -68,7 +72,7 @@ def read(path: Path, dialect: str | None = None) -> Lines:
         starts=3 * np.arange(len(counts)),
         counts=counts,
         types=np.full(len(counts), POLYLINE),
-        point_data=point_sets,
+        point_data=point_sets | ({"point_mass": masses} if model.masses.any() else {}),
         cell_data={name: array[own] for name, array in (edge_sets | arrays).items()},
     )
     if "hinges" in arrays:  # an element of three nodes is two edges, and is released only at its own ends

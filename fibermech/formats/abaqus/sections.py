@@ -14,14 +14,6 @@ from .model import Model
 DIALECTS = ("abaqus", "calculix")
 _ONLY_ABAQUS = {"part", "assembly", "preprint", "parameter", "release", "beamgeneralsection", "connectorsection"}
 _ONLY_CALCULIX = {"userelement", "nodefile", "elfile"}
-_NOT_LINEAR = {
-    "hyperelastic",
-    "creep",
-    "viscoelastic",
-    "usermaterial",
-    "damageinitiation",
-    "deformationplasticity",
-}
 _ABAQUS_TYPES = re.compile(r"B[23]3|B22|B\d\d(H|OS)|PIPE|FRAME|CONN")
 _CALCULIX_TYPES = re.compile(r"B3\dR|U1")
 _CALCULIX_TOOLS = re.compile(r"(?i)calculix|\bccx\b|\bcgx\b|freecad|prepomax")
@@ -55,7 +47,9 @@ def section_arrays(model: Model, cards: list[Card], dialect: str | None, is_give
         else:
             values = _shape(card, dialect, is_given)
         if "width" in values or "section_area" in values:
-            first_axes[inside] = card.line(1, 3) if card.line(1, 3).any() else (0, 0, -1)
+            first_axes[inside] = scope.turned(
+                card.line(1, 3)[None] if card.line(1, 3).any() else np.array([[0, 0, -1.0]])
+            )
         if card.keyword == "beamgeneralsection":
             values |= _own_material(card)
         if any(float(card.options.get(key, 0)) for key in ("offset1", "offset2")):
@@ -68,15 +62,24 @@ def section_arrays(model: Model, cards: list[Card], dialect: str | None, is_give
         first_axes[oriented] = model.points[model.nodes[oriented, 3]] - model.points[model.nodes[oriented, 0]]
     if not np.isnan(first_axes).all():  # the second axis, the height, is across the first
         arrays["orientation"] = np.cross(model.points[model.nodes[:, 2]] - model.points[model.nodes[:, 0]], first_axes)
+        normals = model.normals[model.nodes[:, 0]] + model.normals[model.nodes[:, 2]]
+        has_normal = normals.any(axis=1) & ~np.isnan(first_axes[:, 0])
+        arrays["orientation"][has_normal] = normals[has_normal]
+    if "poisson_ratio" in arrays and (arrays["poisson_ratio"] > 0.5).any():  # a general section's G may be any
+        arrays["shear_modulus"] = arrays["youngs_modulus"] / (2 + 2 * arrays.pop("poisson_ratio"))
+    if "expansion" in arrays:
+        arrays["expansion"] = np.nan_to_num(arrays["expansion"])
     return dict(arrays)
 
 
 def _own_material(card: Card) -> dict[str, float]:
     """A general section may give its moduli itself."""
-    youngs_modulus, shear_modulus = card.line(2, 2)
+    youngs_modulus, shear_modulus, expansion = card.line(2, 3)
     if not (youngs_modulus and shear_modulus):
         return {}
     values = {"youngs_modulus": youngs_modulus, "poisson_ratio": youngs_modulus / (2 * shear_modulus) - 1}
+    if expansion:
+        values["expansion"] = expansion
     if "density" in card.options:
         values["density"] = float(card.options["density"])
     return values
@@ -127,18 +130,17 @@ def _materials(cards: list[Card]) -> dict[str, dict[str, float]]:
         if card.keyword == "material":
             name = card.options.get("name", "")
             materials[name.lower()] = {}
-        elif card.keyword in _NOT_LINEAR and name:
-            warn(f"the material {name} has *{card.keyword}, which is left out: fibermech has no such law.")
         elif card.keyword == "elastic" and not card.options.get("type", "iso").lower().startswith("iso"):
             warn(f"the material {name} is not isotropic, and is not read. Give a youngs_modulus.")
             materials[name.lower()]["youngs_modulus"] = np.nan
-        elif card.keyword in ("elastic", "density") and name:
+        elif card.keyword in ("elastic", "density", "expansion") and name:
             rows = card.rows(1, 2)
             if len(rows) > 1:
                 warn(f"the material {name} depends on temperature. Its first row is used.")
-            names = ("youngs_modulus", "poisson_ratio") if card.keyword == "elastic" else ("density",)
+            names = ("youngs_modulus", "poisson_ratio") if card.keyword == "elastic" else (card.keyword,)
             materials[name.lower()] |= dict(zip(names, rows[0].tolist(), strict=False))
         elif card.keyword == "nocompression" and name:
+            warn(f"the material {name} carries no compression along a member. A beam of it still bends as ever.")
             materials[name.lower()]["tension_only"] = 1.0
         elif card.keyword == "plastic" and name:
             materials[name.lower()] |= _plastic(card, name)

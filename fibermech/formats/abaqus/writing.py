@@ -20,6 +20,7 @@ from fibermech.formats.lines import Lines
 
 from .sections import check_dialect
 
+_OWN_SETS = re.compile(r"(?i)NODES|FIBERS|GRIPS|LOADCELL|FRAME|(SECTION|RELEASED)\d+")
 _NO_SHEAR = 1e12
 _ON_A_FACE = 1e-7  # of the network's size
 _STIFF_GRIP = 1e7  # times a usual member, so that the bars' own give does not count
@@ -71,9 +72,11 @@ def _deck(lines: Lines, is_abaqus: bool, strain: float | None) -> Iterator[str]:
     own = {name: array for name, array in lines.point_data.items() if name.upper() not in faces}
     node_sets = {name: face for name, face in faces.items() if not face.all()} | own
     for kind, sets in (("NSET", node_sets), ("ELSET", arrays)):
+        taken: set[str] = set()
         for name, members in sets.items():
-            if members.dtype == bool and members.ndim == 1 and members.any():
-                yield _set(kind, re.sub(r"[^\w-]", "_", name, flags=re.ASCII), np.flatnonzero(members))
+            is_ours = name.upper() in ("NODES", "FIBERS") and members.all()
+            if members.dtype == bool and members.ndim == 1 and members.any() and not is_ours:
+                yield _set(kind, _free_name(name, taken), np.flatnonzero(members))
     if constants is None:
         warn(
             "the deck has no sections, since the network has no radius or no modulus. Give --radius and "
@@ -88,6 +91,17 @@ def _deck(lines: Lines, is_abaqus: bool, strain: float | None) -> Iterator[str]:
         ends = [np.flatnonzero(faces[name]) for name in ("XMIN", "XMAX")]
         pull = strain * np.ptp(points[:, 0])
         yield _ABAQUS_STEP.format(pull) if is_abaqus else "".join(_calculix_step(lines, constants, ends, pull))
+
+
+def _free_name(name: str, taken: set[str]) -> str:
+    """Two sets of one name would be joined, and so change the sections."""
+    found = plain = re.sub(r"[^\w-]", "_", name, flags=re.ASCII)
+    while found.upper() in taken or _OWN_SETS.fullmatch(found):
+        found += "_SET"
+    if found != plain:
+        log.info('the set "%s" is written as %s, since its name is taken', name, found)
+    taken.add(found.upper())
+    return found
 
 
 def _releases(hinges: Array) -> Iterator[str]:

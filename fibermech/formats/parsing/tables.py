@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from fibermech._core.arrays import Array
-from fibermech._core.files import replacing
+from fibermech._core.files import read_bytes, replacing
 from fibermech._core.progress import log
 from fibermech.errors import InputError, warn
 
@@ -63,7 +63,7 @@ class Table:
         else:
             return None
         if _THOUSANDS.fullmatch(text) and self._decimal_marks != {mark}:
-            if self._grouping_marks == {mark}:
+            if self._grouping_marks == {mark} or (mark == "," == self.delimiter and self._has_decimal_points):
                 return float(text.replace(mark, ""))
             raise InputError(
                 f'line {line}: "{text}" is ambiguous: "{mark}" may mark decimals or thousands. '
@@ -94,6 +94,11 @@ class Table:
         return self.delimiter != ";" and not any("," in "".join(row) for row in self.rows)
 
     @cached_property
+    def _has_decimal_points(self) -> bool:
+        plain = (cell for row in self.rows for cell in row if _PLAIN.fullmatch(cell) and not _THOUSANDS.fullmatch(cell))
+        return self._decimal_marks == {"."} and any("." in cell for cell in plain)
+
+    @cached_property
     def _grouping_marks(self) -> set[str]:
         """Those that the file's unambiguous numbers have between their thousands."""
         clear = (_GROUPED.fullmatch(cell) for row in self.rows for cell in row if not _THOUSANDS.fullmatch(cell))
@@ -109,16 +114,45 @@ class Table:
         return marks or {"," if self.delimiter == ";" else "."}
 
 
-def read_table(path: Path, is_header: Callable[[list[str]], bool], example: str, most: float = math.inf) -> Table:
+def table_text(path: Path) -> str:
+    """Of a text file; or a workbook's sheets, one after another."""
+    if path.suffix.lower() != ".xlsx":
+        return read_text(path, may_be_western=True)
+    import openpyxl
+
+    content, text = io.BytesIO(read_bytes(path)), io.StringIO()
+    try:
+        sheets = [
+            sheet
+            for sheet in openpyxl.load_workbook(content, read_only=True, data_only=True)
+            if sheet.sheet_state == "visible"
+        ]
+        for sheet in sheets:
+            rows = ([_from_cell(value) for value in row] for row in sheet.iter_rows(values_only=True))
+            csv.writer(text, lineterminator="\n").writerows(rows)
+    except Exception as error:  # openpyxl raises whatever a damaged file makes it meet
+        raise InputError(f"is no workbook that can be read ({error}). Save it again, or as CSV.") from None
+    return text.getvalue()
+
+
+def _from_cell(value: object) -> object:
+    """A number gets a form that cannot be taken for thousands."""
+    return f"{value!r}0" if isinstance(value, float) and _THOUSANDS.fullmatch(repr(value)) else value
+
+
+def read_table(
+    path: Path, is_header: Callable[[list[str]], bool], example: str, most: float = math.inf, text: str | None = None
+) -> Table:
     """The table under the first row that `is_header`, given in lower case, with at `most` so many rows.
 
     Blank rows, # lines, and rows of units or of totals are skipped.
     """
-    lines = read_text(path).split("\n")
+    lines = (table_text(path) if text is None else text).split("\n")
+    first = next((number for number, line in enumerate(lines) if line), 0)
     count = len(lines) - lines.count("") - 1
     if count > most:
         raise InputError(f"has {count:,} rows, and the limit is {most:,}. Split it into several files.")
-    for start, line in enumerate(lines[:_HEADER_WITHIN]):
+    for start, line in enumerate(lines[first : first + _HEADER_WITHIN], first):
         for delimiter in sorted(",;\t| ", key=lambda mark: -line.count(mark) if mark != " " else 0):
             cells = _split([line.lstrip("#")[:_LONGEST_HEADER]], delimiter)
             if cells and is_header([cell.lower() for cell in cells[0][1]]):
@@ -126,9 +160,11 @@ def read_table(path: Path, is_header: Callable[[list[str]], bool], example: str,
     raise NoHeaderError(f"has no header row that names its columns, such as {example}.")
 
 
-def read_bare_table(path: Path) -> Table | None:
+def read_bare_table(path: Path, text: str | None = None) -> Table | None:
     """A table of numbers alone, whose columns are named 1, 2 and so on. None if it is anything else."""
-    lines = [line.strip() if not line.lstrip().startswith("#") else "" for line in read_text(path).split("\n")]
+    lines = [
+        line.strip() if not line.lstrip().startswith("#") else "" for line in (text or table_text(path)).split("\n")
+    ]
     first = next(filter(None, lines), "")
     delimiter = next((mark for mark in ";\t,| " if mark in first), " ")
     if not first:
@@ -235,7 +271,11 @@ def _guarded(cell: object) -> object:
 
 
 def write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    with replacing(path) as temporary, temporary.open("w", encoding="utf-8", newline="") as file:
-        writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(map(_guarded, header))
-        writer.writerows(map(_guarded, row) for row in rows)
+    """With a mark of UTF-8 where that matters: Excel would take it for its own code page."""
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(map(_guarded, header))
+    writer.writerows(map(_guarded, row) for row in rows)
+    content = text.getvalue()
+    with replacing(path) as temporary:
+        temporary.write_bytes(content.encode("utf-8" if content.isascii() else "utf-8-sig"))

@@ -57,11 +57,11 @@ def laid(rng: np.random.Generator, stack: Sequence[Ply], sides: Array, flexibili
         raster, profile = np.zeros(np.ceil(sides / pixel).astype(int)), np.empty(len(owners))
         rises = flexibility * thrown.lengths / (counts - 1)
         _drape(raster, raster.shape / sides, places, angles, starts, thrown.widths, thrown.heights, rises, profile)
-    profile = _pressed(profile, (thrown.widths * thrown.heights)[owners], stack)
+    piled, profile = profile, _pressed(profile, (thrown.widths * thrown.heights)[owners], thrown.plies[owners], stack)
 
     # Until the bonds are made, each point's z is its place in the profile.
     fibers = wrapped(_in_pieces(thrown, stack, starts, sides), sides)
-    pairs, positions = apart(fibers, *_contacts(fibers, profile, flexibility is not None))
+    pairs, positions = apart(fibers, *_contacts(fibers, [profile] if flexibility is None else [profile, piled]))
     places = fibers.points[fibers.edges[pairs[:, 0], 0]] + positions[:, :1] * fibers.vectors[pairs[:, 0]]
     is_clear = ~_is_at_a_face(places[:, :2], sides).any(axis=1)
     pairs, positions = pairs[is_clear], positions[is_clear]
@@ -140,12 +140,15 @@ def _drape(
             profile[n] += heights[fiber] / 2
 
 
-def _pressed(profile: Array, masses: Array, stack: Sequence[Ply]) -> Array:
-    """Each height goes to where the same share of the mass lies below it."""
-    counts, levels = np.histogram(profile, 64, weights=masses)
-    below = np.interp(profile, levels, np.append(0, np.cumsum(counts)) / counts.sum())
-    grammages = np.cumsum([0, *(ply.grammage for ply in stack)])
-    return np.interp(below * grammages[-1], grammages, np.cumsum([0, *(ply.depth for ply in stack)]))
+def _pressed(profile: Array, masses: Array, plies: Array, stack: Sequence[Ply]) -> Array:
+    """In each ply, a height goes to where the same share of the mass lies below it."""
+    pressed, floor = np.empty(len(profile)), 0.0
+    for number, ply in enumerate(stack):
+        own = slice(*np.searchsorted(plies, [number, number + 1]))
+        counts, levels = np.histogram(profile[own], 64, weights=masses[own])
+        pressed[own] = np.interp(profile[own], levels, floor + ply.depth * np.append(0, counts.cumsum()) / counts.sum())
+        floor += ply.depth
+    return pressed
 
 
 def _in_pieces(thrown: _Thrown, stack: Sequence[Ply], starts: Array, sides: Array) -> Network:
@@ -175,8 +178,11 @@ def _is_at_a_face(places: Array, sides: Array) -> Array:
     return np.abs(places / sides - np.round(places / sides)) < _CLEAR
 
 
-def _contacts(fibers: Network, profile: Array, may_slope: bool) -> tuple[Array, Array]:
-    """The pairs of pieces that cross and touch, and how far along each that is."""
+def _contacts(fibers: Network, profiles: Sequence[Array]) -> tuple[Array, Array]:
+    """The pairs of pieces that cross, and touch in any of the profiles; and how far along each that is.
+
+    So fibers that came to rest on each other stay bonded in a sheet that is bulkier than their pile.
+    """
     flat = Network(fibers.points * [1, 1, 0], fibers.edges)
     pairs, positions = all_crossings(flat)
     ends = fibers.points[fibers.edges, 2] / _INDEX
@@ -184,9 +190,10 @@ def _contacts(fibers: Network, profile: Array, may_slope: bool) -> tuple[Array, 
     widths, heights, labels = (fibers.edge_data[name][pairs] for name in ("width", "height", "fiber"))
     sines = np.sqrt(np.maximum(1 - dot(*flat.tangents[pairs.T]) ** 2, _LEAST_SINE**2))
     reaches = widths[:, ::-1] / (2 * sines[:, None]) * (np.abs(ends[:, 1] - ends[:, 0]) / flat.lengths)[pairs]
-    own = [np.clip(places + side * reaches, ends.min(axis=1)[pairs], ends.max(axis=1)[pairs]) for side in (-1, 0, 1)]
-    levels = np.interp(own, np.arange(len(profile)), profile)
-    gaps = (levels.min(axis=0) - levels.max(axis=0)[:, ::-1]).max(axis=1)
-    is_bonded = gaps <= (_TOUCHING if may_slope else 1.0) * heights.mean(axis=1)
+    own = np.clip([places - reaches, places, places + reaches], ends.min(axis=1)[pairs], ends.max(axis=1)[pairs])
+    samples, is_bonded = np.rint(own).astype(np.int64), np.zeros(len(pairs), bool)
+    for levels in (profile[samples] for profile in profiles):
+        gaps = np.maximum(*(levels.min(axis=0) - levels.max(axis=0)[:, ::-1]).T)
+        is_bonded |= gaps <= (_TOUCHING if profiles[1:] else 1.0) * heights.mean(axis=1)
     is_bonded &= (labels[:, 0] != labels[:, 1]) | (np.abs(places[:, 0] - places[:, 1]) > 4 * _PIXELS)
     return pairs[is_bonded], positions[is_bonded]

@@ -9,9 +9,9 @@ import numpy as np
 from fibermech._core.arrays import Array
 from fibermech._core.compiled import in_threads, one_blas_thread, threads
 from fibermech._core.progress import track
+from fibermech.errors import FibermechError
 from fibermech.problem.subsystem import dofs_of
 from fibermech.solvers.blocks import BlockMatrix
-from fibermech.solvers.cholmod import SHIFTS, not_definite
 
 from . import kernels
 from .blas import lent
@@ -19,6 +19,17 @@ from .sparsity import Sparsity, inverse
 
 _THREADS_PAY = 2e9  # operations
 _LEAST_SINGLE_PIVOT = 3e-6  # of its diagonal entry: below this, single precision has no digit left
+
+
+SHIFTS = (0.0, 1e-15, 1e-14, 1e-13, 1e-12, 1e-10)
+"""Of the diagonal: what is added in turn, where rounding leaves a pivot that is not positive."""
+
+
+def not_definite() -> FibermechError:
+    return FibermechError(
+        "the stiffness matrix is not positive definite in double precision. "
+        "Weld the shortest edges away, or narrow the range of the properties."
+    )
 
 
 class NotDefiniteError(Exception):
