@@ -231,7 +231,7 @@ def test_a_sparse_network_meets_opensees_on_finely_split_members(network, slende
     curve = fm.follow(problem, pulled(0.4), past_buckling=True).curve
     tenths = np.arange(1, 11) / 10
     found = np.interp(tenths, curve["load_factor"], curve["force_along"])
-    expected = in_opensees(problem, tenths, 0.4, 16)
+    expected = in_opensees(problem, tenths, 0.4, 40)
     assert found == pytest.approx(expected, rel=0.01)
 
 
