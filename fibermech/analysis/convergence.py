@@ -11,7 +11,7 @@ from fibermech._core.progress import log
 from fibermech.lod.space.settings import Options
 from fibermech.problem.cases import LoadCase
 from fibermech.problem.problem import Problem, require_specimen
-from fibermech.problem.results import Result
+from fibermech.problem.results import Result, elastic_scale
 from fibermech.solvers.direct import DirectSolver
 
 from .methods import Method
@@ -38,6 +38,7 @@ def relative_errors(result: Result, reference: Result) -> dict[str, float]:
         return float(np.sqrt(ratio(squares[0], squares[1])))
 
     errors = {"energy_error": relative(energy.sum(axis=0)), "mass_error": relative(mass.sum(axis=0))}
+    errors["energy_error"] *= elastic_scale(reference, float(np.sqrt(energy[:, 1].sum())))
     for part, group in enumerate(problem.groups):
         is_out_of_plane = group[0] < 3 and problem.network.flat_axes[group[0]]
         shares_the_energy = 0 < energy[part, 1] < energy[:, 1].sum()

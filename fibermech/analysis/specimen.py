@@ -20,6 +20,7 @@ from fibermech.problem.problem import Problem, as_given
 from fibermech.problem.results import Result
 from fibermech.problem.supports import prescribed_values
 
+_STRIP = 1.5  # widths: in a shorter specimen, the grips make up for the sides
 _NARROW = 0.1  # of the stiffness: a loss at the sides that is more than chance
 _MIDDLE = 0.1  # of the length, to each side of the middle: where the contraction is measured
 
@@ -96,7 +97,7 @@ class Specimen:
             values["tensile_modulus"] = force / width / thickness / strain
         stiffness = values["tensile_stiffness"] if self.is_sheet else values.get("tensile_modulus")
         values |= self.by_mass(stiffness, "tensile_stiffness_index")
-        if fields and self.is_sheet and self.problem.structure.contacts:
+        if fields and self.is_sheet and self.problem.structure.contacts and self.gauge_length > _STRIP * width:
             self._warn_of_narrowness(result)
         contraction = self._contraction(result) if fields and not is_line else None
         return values | {"contraction": contraction, "contraction_ratio": contraction and contraction / strain}

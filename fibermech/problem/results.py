@@ -126,14 +126,7 @@ class Result:
         """The relative error in the energy norm, estimated with no direct solve. Warns above 10%."""
         errors = self._fields.errors
         overall, parts = float(errors.overall[self._column]), errors.by_subsystem[:, self._column]
-        if (
-            self._loading.swelling != 0
-            and len(self.problem.supports) > 1
-            and not (self.problem.is_free or self._deformation)
-        ):
-            # The reactions go with the elastic strain, which may be a small part of the whole.
-            whole = float(np.linalg.norm(errors.norms[:, self._column]))
-            overall *= whole / (max(np.sqrt(2 * max(self.energy, 0)), _LEAST_ELASTIC * whole) or 1)
+        overall *= elastic_scale(self, float(np.linalg.norm(errors.norms[:, self._column])))
         label = f'case "{self.name}": ' if self.name else ""
         if overall > _DOUBTFUL:
             warn(f"{label}the estimated error is {overall:.0%} in the energy norm. {self._fields.remedy}")
@@ -233,6 +226,17 @@ class Result:
         if name not in self.point_arrays:
             raise AttributeError(f"a {self.problem.material.model} result has no {name}")
         return self.point_arrays[name]
+
+
+def elastic_scale(result: Result, whole: float) -> float:
+    """From an error over the `whole` energy norm to one over that of the elastic strain, which the reactions go with.
+
+    The two differ where a network swells between supports.
+    """
+    problem = result.problem
+    if result._loading.swelling == 0 or len(problem.supports) < 2 or problem.is_free or result._deformation:  # noqa: SLF001
+        return 1.0
+    return whole / (max(float(np.sqrt(2 * max(result.energy, 0))), _LEAST_ELASTIC * whole) or 1)
 
 
 def acts_across(loading: Loading) -> bool:

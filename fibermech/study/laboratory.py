@@ -20,7 +20,7 @@ from fibermech.physics.material import at_first, laws_of
 from fibermech.problem.cases import LoadCase
 from fibermech.problem.problem import Problem
 
-from .samples import Sample, answered
+from .samples import SampleData, answered
 from .study import Study
 
 
@@ -69,12 +69,14 @@ def paper_tables(study: Study, changes: Mapping[str, Any], number: int) -> dict[
 
 def paper_sample(
     study: Study, tables: Mapping[str, Any], tests: Collection[str], directions: Collection[str]
-) -> Sample:
-    stamp = Sample.of("", [np.frombuffer(file.read_bytes(), np.uint8) for file in study.files[2:] if file.is_file()])
-    return Sample.of([str(study.path), tables, sorted(tests), list(directions), stamp.digest])
+) -> SampleData:
+    stamp = SampleData.of(
+        "", [np.frombuffer(file.read_bytes(), np.uint8) for file in study.files[2:] if file.is_file()]
+    )
+    return SampleData.of([str(study.path), tables, sorted(tests), list(directions), stamp.digest])
 
 
-def measured(sample: Sample) -> Sample:
+def measured(sample: SampleData) -> SampleData:
     """The job. It gives each direction's measures, and its `curve` of the strain in % and the force in Nm/g."""
     path, tables, tests, directions, _ = json.loads(sample.content)
     return answered(

@@ -23,14 +23,14 @@ from fibermech.problem.cases import LoadCase
 from fibermech.problem.problem import Problem, is_network
 from fibermech.solvers.base import described as heading
 
-from .samples import Sample, answered
+from .samples import SampleData, answered
 from .study import Study
 
 _POINTS = 101  # of the mean curve
 _NOTHING_RANDOM = "nothing here is random, so the samples would all be the same. Give a weibull_modulus"
 
 
-def of_study(study: Study, case: str, settings: Settings, count: int) -> list[Sample]:
+def of_study(study: Study, case: str, settings: Settings, count: int) -> list[SampleData]:
     tables = study.tables.model_dump(mode="json", exclude_unset=True)
     recipe = tables.get("network", {}).get("generate")
     seeded = [recipe] if recipe and str(recipe.get("kind")).lower() not in LATTICES else []
@@ -40,16 +40,16 @@ def of_study(study: Study, case: str, settings: Settings, count: int) -> list[Sa
     study.cases  # noqa: B018  (refuses a bad study now)
     firsts, samples = [table.get("seed", 0) for table in seeded], []
     files = [np.frombuffer(read_bytes(file), np.uint8) for file in study.files[1:] if file != study.path]
-    stamp = Sample.of("", files).digest  # so that no sample of a file that has changed is taken up again
+    stamp = SampleData.of("", files).digest  # so that no sample of a file that has changed is taken up again
     for number in range(count):
         for table, first in zip(seeded, firsts, strict=True):
             table["seed"] = first + number
         given = {"study": str(study.path), "tables": tables, "case": case, "stamp": stamp}
-        samples.append(Sample.of([firsts[0] + number, asdict(settings), given]))
+        samples.append(SampleData.of([firsts[0] + number, asdict(settings), given]))
     return samples
 
 
-def of_specimen(specimen: Specimen, strain: float, settings: Settings, count: int) -> list[Sample]:
+def of_specimen(specimen: Specimen, strain: float, settings: Settings, count: int) -> list[SampleData]:
     material, network = specimen.material, specimen.network
     if not is_network(specimen.problem):
         raise InputError("a saved material is one sample. Repeat its cell's test, with `fracture STUDY --samples`.")
@@ -59,14 +59,14 @@ def of_specimen(specimen: Specimen, strain: float, settings: Settings, count: in
     given |= {"on_points": list(network.point_data), "on_edges": list(network.edge_data)}
     arrays = [network.points, network.edges, *network.point_data.values(), *network.edge_data.values()]
     return [
-        Sample.of(
+        SampleData.of(
             [material.seed + n, asdict(settings), given | {"material": described(_reseeded(material, n))}], arrays
         )
         for n in range(count)
     ]
 
 
-def followed(sample: Sample) -> Sample:
+def followed(sample: SampleData) -> SampleData:
     """The job."""
     seed, settings, given = json.loads(sample.content)
 
@@ -110,7 +110,7 @@ def _reseeded(material: Material, more: int) -> Material:
     return replace(material, seed=material.seed + more, bonds=bonds)
 
 
-def _problem_of(given: dict[str, Any], sample: Sample) -> tuple[Problem, LoadCase]:
+def _problem_of(given: dict[str, Any], sample: SampleData) -> tuple[Problem, LoadCase]:
     if "study" in given:
         study = Study(Path(given["study"]), given["tables"])
         return study.problem, next(case for case in study.cases if case.name == given["case"])

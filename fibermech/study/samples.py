@@ -25,14 +25,14 @@ _MOST_WARNINGS = 5  # each sample may give the same one, with its own figures
 
 
 @dataclass(frozen=True)
-class Sample(Record):
+class SampleData(Record):
     """What a sample's job takes and gives: JSON, and any arrays."""
 
     content: str
     arrays: list[Array]
 
     @classmethod
-    def of(cls, content: Any, arrays: Sequence[Array] = ()) -> "Sample":
+    def of(cls, content: Any, arrays: Sequence[Array] = ()) -> "SampleData":
         return cls(json.dumps(content), list(arrays))
 
     @property
@@ -50,17 +50,17 @@ def check_samples(count: int, workers: int | None) -> None:
         raise InputError(f"workers is {workers}. It must be 1 or more.")
 
 
-def answered(seed: int, work: Callable[[], Any]) -> Sample:
+def answered(seed: int, work: Callable[[], Any]) -> SampleData:
     """In a job: what the work gives, with its warnings."""
     with warnings.catch_warnings(record=True) as caught, located(f"seed {seed}"), _quiet():
         warnings.simplefilter("always", FibermechWarning)
         found = work()
-    return Sample.of([found, [str(item.message) for item in caught if item.category is FibermechWarning]])
+    return SampleData.of([found, [str(item.message) for item in caught if item.category is FibermechWarning]])
 
 
 def run_samples(
-    job: Callable[[Sample], Sample],
-    samples: Sequence[Sample],
+    job: Callable[[SampleData], SampleData],
+    samples: Sequence[SampleData],
     workers: int | None,
     scheduler: str | None,
     kept: Path | None = None,
@@ -78,7 +78,7 @@ def run_samples(
             with runner(min(workers or all_cores(), len(left)), scheduler) as run:
                 for _ in track(run(left), "Samples", len(left)):
                     pass
-        results = [json.loads(read_record(jobs[sample.digest].output, Sample).content) for sample in samples]
+        results = [json.loads(read_record(jobs[sample.digest].output, SampleData).content) for sample in samples]
     for message in list(dict.fromkeys(message for _, said in results for message in said))[:_MOST_WARNINGS]:
         warn(message)
     return [found for found, _ in results]
@@ -93,7 +93,7 @@ def forget_samples(kept: Path) -> None:
 
 def _is_done(output: Path) -> bool:
     try:
-        return output.exists() and bool(read_record(output, Sample))
+        return output.exists() and bool(read_record(output, SampleData))
     except FibermechError:
         return False
 

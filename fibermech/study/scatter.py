@@ -14,7 +14,7 @@ from fibermech.errors import InputError, located
 from fibermech.lod.space.settings import Options
 from fibermech.network.generators.lattices import LATTICES
 
-from .samples import Sample, answered, check_samples, run_samples
+from .samples import SampleData, answered, check_samples, run_samples
 from .study import Study
 
 
@@ -64,7 +64,7 @@ def scatter(
     sides = sorted(set(sizes))
     runs = [(size, seed) for size in sides or [None] for seed in range(first, first + samples)]  # type: ignore[list-item]
     options = {"method": method, "boundary": boundary, "depth": depth, "workers": 1}
-    given = [Sample.of([str(study), _tables(read, size, seed), options]) for size, seed in runs]
+    given = [SampleData.of([str(study), _tables(read, size, seed), options]) for size, seed in runs]
     properties = run_samples(_sample, given, workers, scheduler)
     by_size = [properties[start : start + samples] for start in range(0, len(properties), samples)]
     scatters = [scatter_of(group) for group in by_size]
@@ -108,6 +108,6 @@ def _tables(study: Study, size: float | None, seed: int) -> dict[str, Any]:
     return dict(tables)
 
 
-def _sample(sample: Sample) -> Sample:
+def _sample(sample: SampleData) -> SampleData:
     path, tables, options = json.loads(sample.content)
     return answered(tables["network"]["generate"]["seed"], lambda: properties_of(Study(Path(path), tables), **options))

@@ -76,7 +76,7 @@ def dense(network, radii, hinges, load, tip_mass):
     return 1 / largest[0], 1 / (2 * np.pi * np.sqrt(largest[1]))
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", [0, 7, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 7))])
 def test_a_random_frame_with_ties_hinges_and_a_mass(seed):
     rng = np.random.default_rng(seed)
     network = triangulated(rng, 6, 2)

@@ -26,6 +26,7 @@ def test_a_conductor_carries_the_same_heat():
 
 
 @pytest.mark.parametrize("name", ["paper", "flat", "triangular", FOAM])
+@pytest.mark.slow
 def test_the_deflection_under_its_weight_and_the_lowest_frequency_are_within_three_percent(name):
     problems = both(name, (10, 4), ENDS)
     whole, part = solved(problems, fm.LoadCase(gravity=(0, 0, -1e-6)))
@@ -58,6 +59,7 @@ def test_a_free_sheet_curls_alike():
     assert np.linalg.norm(part - whole) < 0.03 * np.linalg.norm(whole)
 
 
+@pytest.mark.slow
 def test_a_lattice_sags_alike_with_large_deflections():
     case = fm.LoadCase(line_load={"fz": -1e-4})
     problems = both("triangular", (20, 4), ENDS)

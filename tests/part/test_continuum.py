@@ -32,6 +32,7 @@ def test_a_very_thin_plate_does_not_lock(supports, factor, angle):
     assert -result.probes["c"]["uz"] == pytest.approx(factor * 1e-20 * SIDE**4 / isotropic()[1], rel=0.003)
 
 
+@pytest.mark.slow
 def test_a_plate_has_naviers_frequencies_and_bryans_load():
     rigidity, mass = isotropic()[1], material("triangular").describe()["grammage"]
     unit = np.pi / 2 / SIDE**2 * np.sqrt(rigidity / mass)
@@ -118,6 +119,7 @@ def test_a_users_mesh_gives_what_the_same_size_gives(kind, suffix, tmp_path):
     assert meshed.energy == pytest.approx(sized.energy, rel=0.002)
 
 
+@pytest.mark.slow
 def test_a_ball_is_cut_from_a_solid():
     cube = {"size": (1e3, 1e3, 1e3), "name": "cubic"}
     whole, hollow = solved([part(ENDS, **cube), part(ENDS, **cube, holes=[[500, 500, 500, 200]])], PULL)
@@ -125,6 +127,7 @@ def test_a_ball_is_cut_from_a_solid():
     assert 4 / 3 * np.pi * 0.2**3 < 1 - hollow.energy / whole.energy < np.pi * 0.2**2
 
 
+@pytest.mark.slow
 def test_a_mirrored_network_is_orthotropic_and_about_as_stiff():
     cell, fibers = fm.random_sheet(200, 0.2, seed=2, periodic=True), CELLS["flat"]()[1]
     with pytest.warns(fm.FibermechWarning, match="any skew is lost"):

@@ -158,6 +158,7 @@ def test_a_plane_result_of_calculix_is_localized(found, tmp_path):
     assert (tmp_path / "out/localized_window_1.vtu").exists()
 
 
+@pytest.mark.slow
 @with_calculix
 def test_von_karmans_plate_sags_as_calculixs_shells(found, tmp_path):
     step = "*STEP, NLGEOM\n*STATIC\n0.02, 1\n*BOUNDARY\nLEFT,1,6\nRIGHT,1,6\n*DLOAD\nSHEET, P, -2e-8\n"

@@ -64,7 +64,7 @@ def test_a_study_gives_the_clean_files_cases(form, study):
         ("name,right.ux,RIGHT.UX\na,1,2\n", "mean the same"),
         ("name,right.ux\na,1\nA,2\n", "two cases are named"),
         ("name,right.ux\n../a,1\n", "cannot be a file's name"),
-        ("name,right.ux\nzugprüfung,1\n", "line 2 is not UTF-8"),
+        ("name,right.ux\nÐÀÑÒß,1\n", "line 2 is not UTF-8"),
         ("name,right.ux\n", "no rows"),
     ],
 )

@@ -17,6 +17,7 @@ from fibermech.solvers.tangent import Tangents
 
 from .breaks import Breaks
 from .equilibrium import Equilibrium, State, UnsettledError
+from .frames import MEMORY, PAST, arrays_of, forget_memory, restored, under
 from .freedom import Freedom, is_slack, large_freedom, small_freedom
 from .gauge import CellGauge, Gauge, Seen
 from .judging import Judgement, judged
@@ -26,7 +27,7 @@ from .program import Program
 from .record import COMPLETE, Frame, Point, Record
 from .settings import Settings
 from .splitting import carried_over, finer_cuts, refined, roughness
-from .states import mesh_result, past_of
+from .states import mesh_result
 
 _TOLERANCE, _LOOSEST = 1e-6, 1e-3
 _LEAST_STEP = 1e-3  # of the load that has been reached: events are found to within this
@@ -39,7 +40,6 @@ _AFTER_A_BREAK = 0.1  # of the energy at the peak: the least that errors are mea
 _LARGE_STRAIN = 0.2
 _COLLAPSED = 0.5  # of the network's size: in linear theory, one that deforms further under its loads has collapsed
 _PEAK = 0.003  # of the force: its peak is found to within this
-_PAST, _MEMORY = "past/", "memory/"  # before the names of a frame's arrays: an inelastic law's results, and its state
 _BIFURCATION = "a bifurcation, where it buckles"
 _LIMIT = "a limit point, where it snaps through or collapses"
 
@@ -94,7 +94,7 @@ class Stepping:
         mesh, trial = self._restored(frame)
         error, iterations = frame.arrays["effort"].tolist()
         return mesh_result(
-            mesh, trial, frame.point, frame.arrays["reactions"], error, int(iterations), _under(frame, _PAST)
+            mesh, trial, frame.point, frame.arrays["reactions"], error, int(iterations), under(frame, PAST)
         )
 
     def warn_of_limits(self, record: Record) -> None:
@@ -157,7 +157,7 @@ class Stepping:
         if record.frames:
             mesh, trial = self._restored(record.last)
             if mesh.inelastic:
-                mesh.inelastic.restore(_under(record.last, _MEMORY))
+                mesh.inelastic.restore(under(record.last, MEMORY))
                 trial = Trial.of(mesh, trial.factor, trial.shape, trial.stresses)
             self._state = self._use(mesh).settled(trial)
             notes = record.notes
@@ -400,23 +400,9 @@ class Stepping:
         )
         self._state, self._splittings = state, []
         self._iterations += state.iterations
-        arrays = {
-            "edges": mesh.elements.edges,
-            "starts": mesh.elements.starts,
-            "is_there": mesh.is_there,
-            "motions": trial.shape.motions,
-            "rotations": trial.shape.rotations,
-            "tensions": trial.stresses[:, 0].copy(),
-            "reactions": state.reactions[: self._setup.elements.node_count].copy(),
-            "effort": np.array([state.error, self._iterations]),
-        }
-        if mesh.inelastic:
-            arrays |= {_PAST + name: array for name, array in past_of(mesh, trial).items()} | {
-                "stresses": trial.stresses
-            }
-            arrays |= {_MEMORY + name: array for name, array in mesh.inelastic.state().items()}
-            for name in _under(record.last, _MEMORY) if record.frames else ():  # only the last is resumed from
-                del record.last.arrays[_MEMORY + name]
+        arrays = arrays_of(mesh, state, self._iterations)
+        if record.frames:
+            forget_memory(record.last)
         record.points.append(point)
         record.keep(Frame(point, arrays))
         program = self._program
@@ -425,17 +411,8 @@ class Stepping:
     def _restored(self, frame: Frame) -> tuple[Mesh, Trial]:
         arrays = frame.arrays
         if self._equilibrium and arrays["edges"] is self._mesh.elements.edges:
-            mesh = self._mesh
-        else:
-            mesh = self._first_mesh().cut(arrays["edges"], arrays["starts"])
-        if mesh.is_there is not arrays["is_there"]:
-            mesh = replace(mesh, is_there=arrays["is_there"])
-        factor, shape = frame.point.load_factor, Shape(arrays["motions"], arrays["rotations"])
-        if mesh.inelastic:
-            strains = mesh.kinematics.strains(shape) - factor * mesh.free_strains
-            return mesh, Trial(factor, shape, strains, arrays["stresses"], arrays["stresses"], 0.0, 0.0)
-        trial = Trial.of(mesh, factor, shape, np.pad(arrays["tensions"][:, None], ((0, 0), (0, 5))))
-        return mesh, trial._replace(guide=trial.stresses)
+            return restored(self._mesh, frame)
+        return restored(self._first_mesh().cut(arrays["edges"], arrays["starts"]), frame)
 
     def _stopped(self, event: str | None) -> StabilityError:
         assert self._state
@@ -452,7 +429,3 @@ class Stepping:
             "stable. Lower the load, or give --past-buckling to go on to the next stable state.",
             factor,
         )
-
-
-def _under(frame: Frame, prefix: str) -> dict[str, Array]:
-    return {name.removeprefix(prefix): array for name, array in frame.arrays.items() if name.startswith(prefix)}

@@ -12,7 +12,7 @@ from fibermech.report import terminal
 from fibermech.report.charts import plot_curves
 from fibermech.report.summary import write_json, write_rows
 from fibermech.study.repeats import combined, followed, of_study
-from fibermech.study.samples import Sample, check_samples, forget_samples, run_samples
+from fibermech.study.samples import SampleData, check_samples, forget_samples, run_samples
 from fibermech.study.study import Study
 
 from .outputs import check_folder
@@ -32,7 +32,7 @@ def repeat_study(
 
 
 def repeat(
-    samples: Mapping[str, Sequence[Sample]], workers: int | None, scheduler: str | None, results: o.Output
+    samples: Mapping[str, Sequence[SampleData]], workers: int | None, scheduler: str | None, results: o.Output
 ) -> None:
     """The samples go by the names of their cases."""
     folder = results.output
