@@ -19,11 +19,15 @@ from .specimen import Specimen
 
 
 def cut_specimen(
-    material: UpscaledMaterial, size: Sequence[float], angle: float, axis: str, grip_depth: float
+    material: UpscaledMaterial, size: Sequence[float], angle: float, axis: str, grip_depth: float, in_plane: bool
 ) -> Specimen:
     law, along = material_data(material).law, "xyz".index(axis)
     if law.kind == "conduction":
         raise InputError("the material conducts, and this test needs a mechanical one.")
+    if law.kind == "membrane" and not in_plane:
+        raise InputError(
+            'the material has no stiffness out of its plane. Save one of model = "beam" that is not planar.'
+        )
     if along >= law.dimension:
         raise InputError("a sheet's material has no extent along z. Choose another axis.")
     if len(size) == law.dimension and not (grip_depth >= 0 and 2 * grip_depth < size[along]) and size[along] > 0:

@@ -123,6 +123,11 @@ def test_a_free_rod_has_six_rigid_modes_that_hold_its_mass():
     assert found.effective_masses[:6].sum(axis=0) == pytest.approx([np.pi * 0.004**2] * 3, rel=1e-3)
 
 
+def test_a_free_bar_with_hinges_sings_as_one_without():
+    plain, hinged = (fm.modes(fm.Problem(wire(1), rod(hinges=h), {}), 8).frequencies for h in (0, 3))
+    assert hinged[hinged > 0][0] == pytest.approx(plain[6], rel=0.002)
+
+
 def test_an_added_mass_lowers_the_frequency_and_the_first_mode_holds_most_of_it():
     area = np.pi * 0.004**2
     dry, wet = (fm.modes(fm.Problem(wire(1), rod(planar=True, added_mass=m), PINS), 1) for m in (0, 3 * area))

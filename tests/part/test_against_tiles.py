@@ -102,6 +102,11 @@ def test_a_notched_sheet_breaks_at_the_same_force(name):
     assert part.at_peak().edge_data["break_order"].max() == len(part.broken)
 
 
+def test_a_part_that_is_all_window_parts_as_its_network_does():
+    whole, part = (fm.fracture(p, PULL) for p in both("triangular", (10, 2), ENDS, {"all": fm.Box((0, 0), (10, 4))}))
+    assert part.peak_force == pytest.approx(whole.peak_force, rel=0.01)
+
+
 def test_a_crack_that_reaches_the_border_ends_the_run():
     part = notched("triangular")[1]
     with pytest.warns(fm.FibermechWarning, match="reached a window's border"):

@@ -4,7 +4,7 @@ import meshio
 import numpy as np
 import pytest
 from cells import CELLS, PULL, ROOT_ONLY, grid, material, solved
-from helpers import ENDS
+from helpers import ENDS, ribbons
 
 import fibermech as fm
 
@@ -134,6 +134,12 @@ def test_a_mirrored_network_is_orthotropic_and_about_as_stiff():
         mirrored = np.array(fm.upscale_material(cell, fibers).describe()["stiffness"])
     assert np.abs(mirrored[:2, 2]).max() < 1e-6 * mirrored[0, 0]
     assert mirrored[0, 0] == pytest.approx(fm.homogenize(cell, fibers, period=(1, 1))["stiffness"][0][0], rel=0.1)
+
+
+def test_a_cell_that_is_a_mechanism_is_refused():
+    cell, _, period = CELLS["paper"]()
+    with pytest.raises(fm.InputError, match="mechanism"):
+        fm.upscale_material(cell, ribbons(hinges=1), period=period)
 
 
 def test_what_is_too_small_for_the_cell_is_warned_of():

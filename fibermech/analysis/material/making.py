@@ -172,8 +172,12 @@ def _law(stated: CellProblem, origin: Array, energies: Array, fields: Array) -> 
         kind, count, states = "membrane", 3, np.delete(states[:7], [3, 4, 5])
         energies = energies[np.ix_(states, states)]
     stretched = 3 if kind == "plate" else count
-    if not _is_stiff(energies[:stretched, :stretched], 0.0):
-        raise InputError("the cell has no stiffness against some strain, so no part can be made of it. Is it rigid?")
+    axial = structure.rows["drop" if kind == "conduction" else "stretch"].stiffness
+    if not _is_stiff(energies[:stretched, :stretched], float(axial @ structure.fibers.lengths**2) / ties.volume):
+        raise InputError(
+            "the cell is a mechanism: it has no stiffness against some strain, so no part can be made of it. "
+            "Release fewer ends, or use beams."
+        )
     stiffness = energies[:count, :count]
     free = -np.linalg.solve(stiffness, energies[:count, count:])
     whole = Structure(ties.cell, problem.material).masses

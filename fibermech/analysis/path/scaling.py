@@ -101,7 +101,7 @@ class Scaling:
             if not record.frames:
                 self._require_strain(energy)
                 record.notes = {"force": reading.force, "usage": float(usage.max())}
-            if self._damage.is_parted or reading.displacement == np.inf or in_traces > _BORNE * energy:
+            if self._is_parted(reading, record) or reading.displacement == np.inf or in_traces > _BORNE * energy:
                 return self._part(record, field, in_traces > _BORNE * energy)
             record.notes["displacement"] = reading.displacement
             is_breakable = usage.max() > _UNSTRESSED * record.notes["usage"]
@@ -131,6 +131,9 @@ class Scaling:
                 "the run ends where the breaks leave a mechanism that the loads act on, which linear theory cannot "
                 "follow. The network may bear more: use --nonlinear."
             )
+
+    def _is_parted(self, reading: Reading, record: Record) -> bool:
+        return self._damage.is_parted
 
     def _usage(self, strains: Array) -> Array:
         return self._structure.usage_under(self._forces(strains), self._left(self._line_loads))

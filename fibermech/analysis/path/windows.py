@@ -13,12 +13,13 @@ from fibermech.problem.cases import LoadCase, Loading
 from fibermech.solvers.base import unit_responses
 from fibermech.solvers.direct import DirectSolver
 
-from .gauge import Gauge
+from .gauge import Gauge, Reading
 from .record import AT_THE_BORDER, Record
 from .scaling import Scaling
 from .settings import Settings
 
 _RAISED = 1.5  # times its first stress: an edge at the border that has this much is at the crack's tip
+_SEVERED = 1e-3  # of its first stiffness
 _OVER = 1.5  # of a strength: with this much outside the windows, more than the odd fiber would break there
 
 
@@ -75,6 +76,11 @@ class WindowScaling(Scaling):
                 f"{point_text(self._problem.network.points[usage.argmax()])}. They do not break, so the peak may be "
                 "too high. Put a window there too."
             )
+
+    def _is_parted(self, reading: Reading, record: Record) -> bool:
+        """A crack across a window leaves only the trace of the continuum that lies under it."""
+        first = next((point.slope for point in record.points if point.slope), 0.0)
+        return reading.force < _SEVERED * first * reading.displacement
 
     def _usage_of_all(self, strains: Array) -> Array:
         return super()._usage(strains)

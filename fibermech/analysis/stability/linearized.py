@@ -96,7 +96,7 @@ class Linearized:
         places = sp.csr_array((np.arange(len(stiffness.neighbours)), stiffness.neighbours, stiffness.starts))
         stiffness.blocks[places[np.repeat(np.arange(places.shape[0]), np.diff(own.indptr)), own.indices]] += own.data
         self._is_stressed = True
-        self._factor(stiffness)
+        self._factor(stiffness, bool(self.problem.structure.is_hinged.any()))  # a spin that an anchor held has no mass
         found = self._pairs(self._mass.__matmul__, count)
         squares = 1 / found.values - shift
         return found._replace(

@@ -238,13 +238,16 @@ def modes_of_network(problem: Problem, count: int, case: LoadCase | None, method
         axial[structure.is_fiber] = structure.rows["stretch"].stiffness
         slowness = masses * lengths**3 / rigidities  # an edge's own 1/ω², but for a factor
         own = np.outer(slowness, 1 / (np.pi * (np.arange(1, count + 1) + 0.5)) ** 4)
-        last = found.values[-1] if len(found.values) == count else 0
+        is_all = len(found.values) == count or (len(found.values) and some.material.is_pin_jointed)
+        last = found.values[-1] if is_all else 0
         highest = max(last, np.sort(own, axis=None)[-count:][0])
         bending, stretching = (slowness / (highest or np.inf)) ** 0.25, np.sqrt(masses / axial / (highest or np.inf))
         layers = lengths * np.sqrt(np.maximum(linear.tensions, 0) / rigidities) * (some is problem)
         return linear, found, _Waves(np.maximum(bending, 1.5 * stretching), _in_shear(structure, bending), layers)
 
     linear, found = _resolved(problem, solve)
+    if len(found.values) < count:
+        warn(f"the network has only {len(found.values)} modes. Split its edges for more.")
     frequencies = 1 / (2 * np.pi * np.sqrt(found.values))
     return Modes(
         linear.problem,

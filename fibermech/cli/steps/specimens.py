@@ -32,7 +32,7 @@ from .solving import Adapt, Measure, Run, method_of
 
 def read_specimen(path: Path, test: o.Test, in_plane: bool) -> Specimen:
     if is_model(path):
-        return _cut_from_material(path, test)
+        return _cut_from_material(path, test, in_plane)
     if test.cut != o.Cut():
         raise InputError(f"{path}: is a network, and --size and --angle go with a saved material. Use `fibermech cut`.")
     base = read_material(test.fibers.material) if test.fibers.material else None
@@ -47,7 +47,7 @@ def read_specimen(path: Path, test: o.Test, in_plane: bool) -> Specimen:
     return specimen
 
 
-def _cut_from_material(path: Path, test: o.Test) -> Specimen:
+def _cut_from_material(path: Path, test: o.Test, in_plane: bool) -> Specimen:
     material, grips = load_material(path), test.grips
     given = [
         item.name for group in (test.reading, test.fibers, test.joints) for item in fields(group)
@@ -62,7 +62,7 @@ def _cut_from_material(path: Path, test: o.Test) -> Specimen:
         if test.cut.size is None:
             raise InputError("a saved material has no size of its own. Give --size, as 100,15.")
         size = o.numbers(test.cut.size, "--size")
-        return cut_specimen(material, size, test.cut.angle, grips.axis.value, grips.grip_depth)
+        return cut_specimen(material, size, test.cut.angle, grips.axis.value, grips.grip_depth, in_plane)
 
 
 def run_test(
