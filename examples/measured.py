@@ -97,7 +97,7 @@ def pulps() -> None:
     tables = {"network": {"generate": recipe}, "material": WALL}
     tables = fitted("stiffness", tables, ["material.youngs_modulus"], sheets(TENSILE[:1]), samples=6)
     tables["material"] |= {"yield_stress": 240.0, "tangent_modulus": tables["material"]["youngs_modulus"] / 4.2}
-    tables["bonds"] = {"shear_strength": 0.04, "toughness": 3e-4}
+    tables["bonds"] = {"shear_strength": 0.025, "toughness": 3e-5}
     tables["network"]["generate"]["size"] = 0.7
     fitted(
         "strength",

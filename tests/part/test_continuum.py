@@ -4,7 +4,7 @@ import meshio
 import numpy as np
 import pytest
 from cells import CELLS, PULL, ROOT_ONLY, grid, material, solved
-from helpers import ENDS, ribbons
+from helpers import ENDS
 
 import fibermech as fm
 
@@ -137,9 +137,9 @@ def test_a_mirrored_network_is_orthotropic_and_about_as_stiff():
 
 
 def test_a_cell_that_is_a_mechanism_is_refused():
-    cell, _, period = CELLS["paper"]()
+    cell = fm.lattice("honeycomb", 1, 1, periodic=True)
     with pytest.raises(fm.InputError, match="mechanism"):
-        fm.upscale_material(cell, ribbons(hinges=1), period=period)
+        fm.upscale_material(cell, fm.Spring(youngs_modulus=1, radius=0.1), period=cell.size[:2])
 
 
 def test_what_is_too_small_for_the_cell_is_warned_of():

@@ -96,9 +96,13 @@ class Linearized:
         places = sp.csr_array((np.arange(len(stiffness.neighbours)), stiffness.neighbours, stiffness.starts))
         stiffness.blocks[places[np.repeat(np.arange(places.shape[0]), np.diff(own.indptr)), own.indices]] += own.data
         self._is_stressed = True
-        self._factor(stiffness, bool(self.problem.structure.is_hinged.any()))  # a spin that an anchor held has no mass
+        try:
+            self._factor(stiffness)
+        except NotDefiniteError:  # a bar's spin, which an anchor held, has no mass either
+            self._factor(stiffness, is_slack=True)
         found = self._pairs(self._mass.__matmul__, count)
-        squares = 1 / found.values - shift
+        # By the strains, which the springs against a spin have no part in.
+        squares = self._energies(found.vectors) / column_dot(found.vectors, self._mass @ found.vectors)
         return found._replace(
             values=np.where(squares > _RIGID * shift, 1 / np.maximum(squares, _RIGID * shift), np.inf)
         )
@@ -110,11 +114,15 @@ class Linearized:
 
     def rounding(self, vectors: Array) -> Array:
         """How far each shape's energy by the matrix is from that by its strains, which lose no digits."""
-        structure, matrix = self.problem.structure, self.matrix(elastic=1.0, geometric=0.0)
-        strains = (by_element(structure, structure.strains(shape)) for shape in self.whole(vectors))
-        exact = np.array([np.sum(own**2 * self._elements.stiffness) for own in strains])
+        matrix, exact = self.matrix(elastic=1.0, geometric=0.0), self._energies(vectors)
         whole = column_dot(vectors, self.tangents.matrix @ vectors)
         return np.abs((column_dot(vectors, matrix @ vectors) if self._is_stressed else whole) - exact) / whole
+
+    def _energies(self, vectors: Array) -> Array:
+        """Twice those."""
+        structure = self.problem.structure
+        strains = (by_element(structure, structure.strains(shape)) for shape in self.whole(vectors))
+        return np.array([np.sum(own**2 * self._elements.stiffness) for own in strains])
 
     @cached_property
     def _spins(self) -> Array:

@@ -143,4 +143,7 @@ def _column(table: Table, name: str, columns: Mapping[str, str], units: Mapping[
     if unit not in _UNITS or (unit in ("%", "1")) != (name == "curl"):
         raise unknown(f"unit of the {name}", unit, ["%", "1"] if name == "curl" else ["mm", "um", "m"])
     values = [table.number(cell, line) for cell, line in zip(table.column(index), table.lines, strict=True)]
+    for value, cell, line in zip(values, table.column(index), table.lines, strict=True):
+        if value is None and re.search(r"\d", cell) and not cell.startswith("#"):
+            raise InputError(f'line {line}: "{cell}" is not a number. Write digits alone, or leave the cell blank.')
     return np.array(values, float) * _UNITS[unit]
