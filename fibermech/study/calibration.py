@@ -18,7 +18,7 @@ from .samples import run_samples
 from .schema import SheetTable
 from .study import Study
 
-_STEP = 0.05  # of a logarithm, for a derivative: a peak force is too rough for less
+_STEP, _ROUGH_STEP = 0.05, 0.3  # of a logarithm, for a derivative: a small cell's failure is too rough for the first
 _REACH = np.log(100.0)
 _SETTLED = 5e-3
 _MOST_TRIALS = 12
@@ -104,10 +104,9 @@ class _Fit:
         count, samples = self._table.samples, []
         for logarithms in trials:
             for sheet in (self._table.sheets[name] for name in names):
-                tests = {MEASURES[key].test for key in _targets(sheet)} | ({"tension"} if sheet.curve else set())
                 for number in range(count):
                     tables = self._with_values(paper_tables(self._study, sheet.generate, number), logarithms)
-                    samples.append(paper_sample(self._study, tables, tests, ["md"]))
+                    samples.append(paper_sample(self._study, tables, _tests(sheet), ["md"]))
         runs = iter(run_samples(measured, samples, *self._running, says_what_is_kept=False))
         return [{name: [next(runs)["md"] for _ in range(count)] for name in names} for _ in trials]
 
@@ -131,8 +130,11 @@ class _Fit:
         return self._latest
 
     def _jacobian(self, logarithms: Array) -> Array:
-        here, *beside = self._residuals([logarithms, *(logarithms + _STEP * np.eye(len(logarithms)))])
-        return (np.array(beside) - here).T / _STEP
+        is_rough = any("tension" in _tests(self._table.sheets[name]) for name in self._fitted)
+        # A strength goes down and a toughness up, so that the two stay possible together.
+        steps = np.where(np.strings.endswith(self._table.fit, "strength"), -1, 1) * (_ROUGH_STEP if is_rough else _STEP)
+        here, *beside = self._residuals([logarithms, *(logarithms + np.diag(steps))])
+        return (np.array(beside) - here).T / steps
 
     def _undetermined(self, jacobian: Array) -> list[list[str]]:
         sizes, changes = np.linalg.eigh(jacobian.T @ jacobian)
@@ -142,6 +144,10 @@ class _Fit:
 
 def _targets(sheet: SheetTable) -> dict[str, float]:
     return {name: value for name, value in sheet.given().items() if name in MEASURES}
+
+
+def _tests(sheet: SheetTable) -> set[str]:
+    return {MEASURES[key].test for key in _targets(sheet)} | ({"tension"} if sheet.curve else set())
 
 
 def _entry(sheet: SheetTable, runs: Sequence[dict[str, Any]]) -> dict[str, Any]:
