@@ -156,6 +156,6 @@ def test_a_very_short_edge_gives_the_right_frequency_or_is_refused(gap):
     try:
         found = fm.modes(fm.Problem(network, rod(), {"a": fm.Face("xmin")}), 1).frequencies[0]
     except fm.AccuracyError as error:
-        assert gap < 1e-3 and "Weld" in str(error)
+        assert gap < 1e-3 and "weld" in str(error)
     else:
         assert found == pytest.approx(1.875104**2 / (2 * np.pi) * np.sqrt(E) * 0.002, rel=0.005)

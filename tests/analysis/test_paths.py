@@ -247,7 +247,7 @@ def test_a_small_sparse_network_reaches_forty_percent_with_its_energy_in_balance
 @pytest.mark.parametrize("slenderness", [0.003, 0.01, 0.03])
 @pytest.mark.parametrize("kind", KINDS)
 def test_sparse_networks_reach_forty_percent(kind, slenderness, seed):
-    curve = fm.follow(sparse_problem(kind, slenderness, seed, 0.5), pulled(0.4), past_buckling=True).curve
+    curve = fm.follow(sparse_problem(kind, slenderness, seed, 1.0), pulled(0.4), past_buckling=True).curve
     assert curve["displacement"][-1] == 0.4
     assert np.abs(curve["work"] - curve["stored_energy"] - curve["released"]).max() < 0.01 * curve["work"][-1]
 

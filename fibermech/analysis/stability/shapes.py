@@ -45,7 +45,11 @@ _GRADED = 5e-4  # the most that cutting taut edges near their ends leaves
 _DOMINANT = 10.0  # times the compression, each over its edge's buckling load: a tension that would hide it
 _FAR = 1e3  # a strain of springs, beyond which no buckling is sought
 _MOST_ROUNDING = 0.01
-_TOO_SHORT = "some edges are so short and stiff that double precision cannot tell the rest. Weld them away."
+_TOO_SHORT = "some edges are so short and stiff that double precision cannot tell the rest: weld them away."
+
+
+class _TooShortError(AccuracyError, InputError):
+    """It is the network that must change."""
 
 
 class _Waves(NamedTuple):
@@ -292,7 +296,7 @@ def _stable(problem: Problem, method: str, loading: Loading | None, is_slack: bo
     try:
         return Linearized(problem, method, loading, is_slack)
     except NotDefiniteError:
-        raise AccuracyError(_TOO_SHORT) from None
+        raise _TooShortError(_TOO_SHORT) from None
 
 
 def _resolved(
@@ -311,7 +315,7 @@ def _resolved(
         graded = max(graded, _GRADED * (np.max(waves.layers) > _FINE))
         problem = subdivided(problem, np.ceil(waves.both / _FINE), waves.layers / _FINE)
     if (rounding := linear.rounding(found.vectors)).max(initial=0) > _MOST_ROUNDING or found.errors.max(initial=0) > 1:
-        raise AccuracyError(_TOO_SHORT)
+        raise _TooShortError(_TOO_SHORT)
     if found.errors.max(initial=0) > 1e-3:
         warn(f"the shapes have not converged: their values may be off by {found.errors.max():.1g}.")
     shares = np.divide(found.values[-1:], found.values, out=np.zeros(len(found.values)), where=found.values < np.inf)
