@@ -21,6 +21,7 @@ from .study import Study
 _STEP, _ROUGH_STEP = 0.05, 0.3  # of a logarithm, for a derivative: a small cell's failure is too rough for the first
 _REACH = np.log(100.0)
 _SETTLED = 5e-3
+_MISSED = 0.1
 _MOST_TRIALS = 12
 _BLIND = 0.02  # a change of the properties that moves the measures by under this share of itself is not seen
 _TOGETHER = 0.25  # of such a change: a property with this much has a part in it
@@ -65,8 +66,10 @@ class _Fit:
             max_nfev=_MOST_TRIALS,
             **tolerances,
         )
-        if not found.success or found.active_mask.any():
-            warn("the fit has not settled, or a property has moved a hundredfold. Check the start and the units.")
+        if not found.success or np.abs(found.x - 1).max() > 0.9 * _REACH:
+            warn("the fit has not settled, or a property has moved nearly a hundredfold. Check the start and the units.")
+        if (worst := np.abs(np.expm1(found.fun)).max()) > _MISSED:
+            warn(f"the fit misses a value by {worst:.0%}. Fit another property, or check the sheets' recipes.")
         logarithms, sheets = found.x - 1, self._table.sheets
         (computed,) = self._computed([logarithms], list(sheets))
         undetermined = self._undetermined(found.jac)
