@@ -85,6 +85,9 @@ def main(size: float) -> None:
             _, seconds, memory = command(folder, "-m", "fibermech", *words.split(), "--json")
             print(f"| {work} | {seconds:.3g} s | {seconds / peer:.2g} | {memory / 1e9:.2g} GB |", flush=True)
         print(f"\nThe paper's file has {(folder / 'paper.fmm').stat().st_size / 1e6:.0f} MB.")
+        words = ("-m", "fibermech", "generate", "paper", "--size", "10", "-o", "sheet.vtp")
+        level, draped = (min(command(folder, *words, *more)[1] for _ in range(2)) for more in ((), ("--draped",)))
+        print(f"A draped sheet of 10 × 10 mm is made in {draped:.2g} s, and a level one in {level:.2g} s.")
 
 
 if __name__ == "__main__":

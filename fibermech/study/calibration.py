@@ -67,7 +67,9 @@ class _Fit:
             **tolerances,
         )
         if not found.success or np.abs(found.x - 1).max() > 0.9 * _REACH:
-            warn("the fit has not settled, or a property has moved nearly a hundredfold. Check the start and the units.")
+            warn(
+                "the fit has not settled, or a property has moved nearly a hundredfold. Check the start and the units."
+            )
         if (worst := np.abs(np.expm1(found.fun)).max()) > _MISSED:
             warn(f"the fit misses a value by {worst:.0%}. Fit another property, or check the sheets' recipes.")
         logarithms, sheets = found.x - 1, self._table.sheets
