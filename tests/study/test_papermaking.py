@@ -156,3 +156,14 @@ def test_an_advised_grip_depth_will_do_and_a_fracture_weighs_every_fiber():
     assert fm.fracture(problem, fm.LoadCase(prescribe={"b": {"ux": 1}}), stop=0.99).summary()[
         "grammage"
     ] == pytest.approx(40)
+
+
+@pytest.mark.slow
+def test_a_curve_gives_back_the_yield_stress_that_made_it(tmp_path):
+    path, laws = tmp_path / "s.toml", "yield_stress = {}\ntangent_modulus = 3e3\nstrength = 400\n"
+    path.write_text(PAPER + laws.format(100))
+    strains, forces = fm.datasheet(path, 2, tests=["tension"], workers=1)["curves"]["md"][0]
+    rows = [[strain, float(np.interp(strain, strains, forces))] for strain in (0.2, 0.4, 0.6, 0.8)]  # before any break
+    path.write_text(f'{PAPER}{laws.format(130)}[calibrate]\nfit = "material.yield_stress"\nsheets.a.curve = {rows}')
+    found = cli_json("calibrate", path, "--workers", 1, "-o", tmp_path / "fit")
+    assert found["fitted"]["material.yield_stress"] == pytest.approx(100, rel=0.03)
