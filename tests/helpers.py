@@ -169,3 +169,18 @@ def imbalance(curve):
     force = curve.get("force_along", curve["force"])
     areas = np.cumsum(np.append(0, np.diff(curve["displacement"]) * (force[1:] + force[:-1]) / 2))
     return np.abs(areas - curve["stored_energy"] - curve["released"]).max() / np.abs(areas).max()
+
+
+def grip_in_opensees(program, problem, stroke):
+    """Clamp a flat frame's left grip, and move the right one along x. Gives the nodes of the left."""
+    left, right = (support.nodes.tolist() for support in problem.supports.values())
+    program.timeSeries("Linear", 1)
+    program.pattern("Plain", 1, 1)
+    for node in left + right:
+        program.fix(node, int(node in left), 1, 1)
+    for node in right:
+        program.sp(node, 1, stroke)
+    program.numberer("RCM")
+    program.constraints("Lagrange")
+    program.algorithm("Newton")
+    return left

@@ -11,7 +11,7 @@ from fibermech.lod.model.upscaled import UpscaledModel
 from fibermech.lod.space.settings import Options, build_cost
 from fibermech.lod.upscaling import build_model, coarse_elements, settings_for
 from fibermech.physics.structure import Structure
-from fibermech.problem.cases import Loading
+from fibermech.problem.cases import Loading, components_of
 from fibermech.problem.problem import Problem, is_network
 from fibermech.solvers.base import Solver
 from fibermech.solvers.cost import Body, Cost, bodies_of, direct_cost, iterative_cost
@@ -103,9 +103,4 @@ class Method:
 def _acts_on(problem: Problem, loading: Loading) -> set[int]:
     pressed = np.flatnonzero(problem.network.frame.normal).tolist() if loading.pressure else []
     pressed += [0, 1, 2] * (loading.swelling != 0)
-    return {
-        *pressed,
-        *loading.line,
-        *loading.gravity,
-        *(component for _, component in (*loading.prescribed, *loading.forces)),
-    }
+    return {*pressed, *components_of(loading)}

@@ -226,10 +226,6 @@ class Body:
         found.eliminate_zeros()
         return found
 
-    @property
-    def has_springs(self) -> bool:
-        return bool(self._springs)
-
     def _with_margin(self, box: Array, sizing: Sizing) -> Array:
         least = float((box[1] - box[0]).min()) + 2 * self.margin
         size = max(least / _IN_A_WINDOW * (sizing.dimension - 1), _FIBERS_AN_ELEMENT * self.law.inner_length)

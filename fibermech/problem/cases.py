@@ -155,3 +155,8 @@ def sample(value: float | Field, points: Array) -> Array:
         where = point_text(points[np.isfinite(values).argmin()])
         raise InputError(f"{value!r} is not finite at {where}. Change it so that it is, on every node.")
     return values
+
+
+def components_of(loading: Loading) -> set[int]:
+    """Those that its motions, forces, line loads and gravity name."""
+    return {*loading.line, *loading.gravity, *(component for _, component in (*loading.prescribed, *loading.forces))}

@@ -182,11 +182,11 @@ class Problem:
         """The sets of components that are coupled to each other. One with no stiffness is in none."""
         if self._saved.groups is not None:
             return self._saved.groups
-        return coupled_groups(self.structure, holders_of(self.structure, self.supports))
+        return coupled_groups(self.structure, self._holders())
 
     @cached_property
     def subsystems(self) -> list[Subsystem]:
-        holders = holders_of(self.structure, self.supports)
+        holders = self._holders()
         systems = [assembled(self.structure, group, holders)[0] for group in self.groups]
         if self.fine_dofs > _LARGE:
             self.structure.release_rows()

@@ -14,7 +14,7 @@ from fibermech.network.graph import GROUND, SHIFT, Network
 from fibermech.physics.material import LOAD_OF
 
 from .answers import Answers
-from .cases import Loading
+from .cases import Loading, components_of
 from .failure import most_loaded
 from .problem import Problem, elastic_strains
 from .subsystem import less_rigid_motion, rigid_motions
@@ -241,8 +241,7 @@ def elastic_scale(result: Result, whole: float) -> float:
 
 def acts_across(loading: Loading) -> bool:
     """Whether it does anything but stretch or shear a sheet in the xy plane."""
-    acting = {*loading.line, *loading.gravity, *(c for _, c in (*loading.prescribed, *loading.forces))}
-    return bool(loading.pressure or loading.swelling != 0 or acting & {2, 3, 4})
+    return bool(loading.pressure or loading.swelling != 0 or components_of(loading) & {2, 3, 4})
 
 
 def result_on(

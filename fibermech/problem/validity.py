@@ -79,17 +79,17 @@ class Validity:
                     f"{_NONLINEAR}"
                 )
 
-    def warn_of_buckling(self, name: str, strains: Array) -> bool:
-        """From each fiber's elastic axial strain. Gives whether it warned."""
+    def warn_of_buckling(self, name: str, strains: Array) -> None:
+        """From each fiber's elastic axial strain."""
         if (critical := self._critical_strains) is None:
-            return False
+            return
         fibers = self._structure.fibers
         usage = -strains / critical
         if usage.max() > 1 and self._structure.contacts:
             # Some edges of any paper are pushed as it is pulled. What those bear hardly counts.
             stiffness = self._structure.rows["stretch"].stiffness * fibers.lengths**2
             if stiffness @ (strains**2 * (usage > 1)) < _FELT * (stiffness @ strains**2):
-                return False
+                return
         if usage.max() > 1:
             where = point_text(middles(fibers)[usage.argmax()])
             warn(
@@ -97,7 +97,6 @@ class Validity:
                 f"buckling load, the one at {where} by {usage.max():.3g} times. `fibermech buckle` finds the load "
                 f"that they bear."
             )
-        return bool(usage.max() > 1)
 
     @cached_property
     def _span(self) -> tuple[Array, float] | None:

@@ -20,7 +20,7 @@ from fibermech.physics.material import at_first, laws_of
 from fibermech.problem.cases import LoadCase
 from fibermech.problem.problem import Problem
 
-from .samples import SampleData, answered
+from .samples import SampleData, answered, stamp_of
 from .study import Study
 
 
@@ -70,10 +70,7 @@ def paper_tables(study: Study, changes: Mapping[str, Any], number: int) -> dict[
 def paper_sample(
     study: Study, tables: Mapping[str, Any], tests: Collection[str], directions: Collection[str]
 ) -> SampleData:
-    stamp = SampleData.of(
-        "", [np.frombuffer(file.read_bytes(), np.uint8) for file in study.files[2:] if file.is_file()]
-    )
-    return SampleData.of([str(study.path), tables, sorted(tests), list(directions), stamp.digest])
+    return SampleData.of([str(study.path), tables, sorted(tests), list(directions), stamp_of(study)])
 
 
 def measured(sample: SampleData) -> SampleData:

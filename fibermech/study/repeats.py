@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from fibermech._core.files import read_bytes
 from fibermech.analysis.path.driver import Driver
 from fibermech.analysis.path.outcome import outcome_of
 from fibermech.analysis.path.settings import Settings
@@ -23,7 +22,7 @@ from fibermech.problem.cases import LoadCase
 from fibermech.problem.problem import Problem, is_network
 from fibermech.solvers.base import described as heading
 
-from .samples import SampleData, answered
+from .samples import SampleData, answered, stamp_of
 from .study import Study
 
 _POINTS = 101  # of the mean curve
@@ -39,8 +38,7 @@ def of_study(study: Study, case: str, settings: Settings, count: int) -> list[Sa
         raise InputError(f"{study.path}: {_NOTHING_RANDOM}, or generate a random network.")
     study.cases  # noqa: B018  (refuses a bad study now)
     firsts, samples = [table.get("seed", 0) for table in seeded], []
-    files = [np.frombuffer(read_bytes(file), np.uint8) for file in study.files[1:] if file != study.path]
-    stamp = SampleData.of("", files).digest  # so that no sample of a file that has changed is taken up again
+    stamp = stamp_of(study)
     for number in range(count):
         for table, first in zip(seeded, firsts, strict=True):
             table["seed"] = first + number

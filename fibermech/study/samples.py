@@ -13,12 +13,14 @@ from xxhash import xxh3_64
 
 from fibermech._core.arrays import Array
 from fibermech._core.compiled import all_cores
-from fibermech._core.files import make_folder
+from fibermech._core.files import make_folder, read_bytes
 from fibermech._core.jobs import Job, runner
 from fibermech._core.progress import log, track
 from fibermech._core.records import Record, read_record
 from fibermech._core.version import __version__
 from fibermech.errors import FibermechError, FibermechWarning, InputError, located, warn
+
+from .study import Study
 
 MOST_SAMPLES = 100_000
 _MOST_WARNINGS = 5  # each sample may give the same one, with its own figures
@@ -41,6 +43,15 @@ class SampleData(Record):
         for array in self.arrays:
             digest.update(array.tobytes())
         return digest.hexdigest()
+
+
+def stamp_of(study: Study) -> str:
+    """Of the files that it names, so that no sample is taken up again once one of them has changed."""
+    digest = xxh3_64()
+    for file in study.files:
+        if file != study.path and file.is_file():
+            digest.update(read_bytes(file))
+    return digest.hexdigest()
 
 
 def check_samples(count: int, workers: int | None) -> None:

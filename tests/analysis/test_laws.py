@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import ENDS, cli, cli_json, opensees, refusal, ribbons, sparse_network, wire
+from helpers import ENDS, cli, cli_json, grip_in_opensees, opensees, refusal, ribbons, sparse_network, wire
 
 import fibermech as fm
 from fibermech.analysis.path.driver import Driver
@@ -237,17 +237,8 @@ def in_opensees(problem, moves, side, tangent, nonlinear):
                 place = network.points[a] + network.vectors[edge] * (1 - np.cos(np.pi * (k + 1) / pieces)) / 2
                 program.node(chain[k + 1], *place[:2].tolist())
             program.element("forceBeamColumn", edge * pieces + k, chain[k], chain[k + 1], 1, 1, "-iter", 30, 1e-14)
-    left, right = (support.nodes.tolist() for support in problem.supports.values())
-    program.timeSeries("Linear", 1)
-    program.pattern("Plain", 1, 1)
-    for node in left + right:
-        program.fix(node, int(node in left), 1, 1)
-    for node in right:
-        program.sp(node, 1, 1.0)
+    left = grip_in_opensees(program, problem, 1.0)
     program.system("UmfPack")
-    program.numberer("RCM")
-    program.constraints("Lagrange")
-    program.algorithm("Newton")
     program.test("NormDispIncr", 1e-9, 25)
     program.integrator("LoadControl", 0.0)
     program.analysis("Static")

@@ -3,7 +3,20 @@
 import numpy as np
 import pytest
 import pyvista as pv
-from helpers import ENDS, WIRE, cli, cli_json, imbalance, opensees, refusal, ribbons, sparse_network, truss, wire
+from helpers import (
+    ENDS,
+    WIRE,
+    cli,
+    cli_json,
+    grip_in_opensees,
+    imbalance,
+    opensees,
+    refusal,
+    ribbons,
+    sparse_network,
+    truss,
+    wire,
+)
 from scipy.optimize import brentq
 from scipy.special import ellipe, ellipk
 
@@ -175,8 +188,6 @@ def in_opensees(problem, factors, strain, pieces):
     program.wipe()
     program.model("basic", "-ndm", 2, "-ndf", 3)
     program.geomTransf("Corotational", 1)
-    program.timeSeries("Linear", 1)
-    program.pattern("Plain", 1, 1)
     for node, point in enumerate(network.points[:, :2].tolist()):
         program.node(node, *point)
     count = len(network.points)
@@ -189,16 +200,8 @@ def in_opensees(problem, factors, strain, pieces):
         constants = (section.area[edge], 1000.0, section.inertia_z[edge])
         for k in range(pieces):
             program.element("elasticBeamColumn", edge * pieces + k, chain[k], chain[k + 1], *constants, 1)
-    left, right = (support.nodes.tolist() for support in problem.supports.values())
-    for node in left:
-        program.fix(node, 1, 1, 1)
-    for node in right:
-        program.fix(node, 0, 1, 1)
-        program.sp(node, 1, strain)
+    left = grip_in_opensees(program, problem, strain)
     program.system("BandGeneral" if count < 300 else "UmfPack")
-    program.numberer("RCM")
-    program.constraints("Lagrange")
-    program.algorithm("Newton")
     program.test("NormDispIncr", 1e-9, 30)
     program.integrator("LoadControl", 0.01)
     program.analysis("Static")

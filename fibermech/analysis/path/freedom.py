@@ -9,8 +9,7 @@ from fibermech.errors import InputError, MechanismError, warn
 from fibermech.network.frame import FLAT
 from fibermech.physics.elements import BAR, Elements
 from fibermech.physics.material import TRANSLATIONS
-from fibermech.problem.problem import Problem
-from fibermech.problem.supports import holders_of
+from fibermech.problem.problem import Problem, holders_in
 from fibermech.solvers.mechanisms import refuse_mechanisms
 
 
@@ -56,7 +55,7 @@ def _can_only_swing(problem: Problem) -> bool:
     if not (problem.material.is_pin_jointed or structure.is_hinged[structure.is_fiber].all()):
         return False
     is_held = np.zeros((pieces.max() + 1, 3), bool)
-    np.logical_or.at(is_held, pieces, holders_of(structure, problem.supports)[:, :3] >= 0)
+    np.logical_or.at(is_held, pieces, holders_in(problem)[:, :3] >= 0)
     return bool(is_held[:, np.isin(TRANSLATIONS, problem.material.active)].all())
 
 

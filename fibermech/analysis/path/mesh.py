@@ -18,8 +18,8 @@ from fibermech.physics.material import laws_of
 from fibermech.physics.rotations import quaternion, turn
 from fibermech.physics.spans import Spans
 from fibermech.problem.cases import Loading
-from fibermech.problem.problem import Problem
-from fibermech.problem.supports import holders_of, prescribed_values
+from fibermech.problem.problem import Problem, holders_in
+from fibermech.problem.supports import prescribed_values
 
 from .freedom import Freedom
 
@@ -47,7 +47,7 @@ class Setup:
         problem = self.problem
         if problem.ties:
             return problem.ties.holders(problem.network, self.loading.strain, self.is_large)
-        holders = holders_of(problem.structure, problem.supports)
+        holders = holders_in(problem)
         return np.pad(holders, ((0, 0), (0, 6 - holders.shape[1])), constant_values=-1)
 
     @cached_property

@@ -48,7 +48,7 @@ class WindowScaling(Scaling):
         self._is_watched = self._is_at_border & ~self._fibers.is_tied[self._fibers.network.edges].any(axis=1)
         super().__init__(problem, loading, settings, gauge)
         self._at_border = np.zeros(0)
-        self._at_first = self._usage_of_all(self._system.rows @ self._solver.solve()[:, 0] - self._free)
+        self._at_first = super()._usage(self._system.rows @ self._solver.solve()[:, 0] - self._free)
 
     def advance(self, record: Record) -> None:
         super().advance(record)
@@ -82,11 +82,8 @@ class WindowScaling(Scaling):
         first = next((point.slope for point in record.points if point.slope), 0.0)
         return reading.force < _SEVERED * first * reading.displacement
 
-    def _usage_of_all(self, strains: Array) -> Array:
-        return super()._usage(strains)
-
     def _usage(self, strains: Array) -> Array:
-        usage = self._usage_of_all(strains)
+        usage = super()._usage(strains)
         self._at_border = usage * self._is_watched
         return usage * ~self._is_at_border
 

@@ -16,8 +16,8 @@ from fibermech.physics.mass import mass_matrix
 from fibermech.physics.members import TWIST
 from fibermech.physics.rows import stacked
 from fibermech.problem.cases import LoadCase, Loading
-from fibermech.problem.problem import Problem, elastic_strains, restored_problem
-from fibermech.problem.supports import holders_of, prescribed_values
+from fibermech.problem.problem import Problem, elastic_strains, holders_in, restored_problem
+from fibermech.problem.supports import prescribed_values
 from fibermech.solvers.blocks import BlockMatrix
 from fibermech.solvers.eigen import Pairs, Product, largest_pairs
 from fibermech.solvers.spins import Spins
@@ -48,7 +48,7 @@ class Linearized:
         self.problem = problem
         self._method = method
         self._elements = elements = Elements.of(problem.structure)
-        self._holders = holders_of(problem.structure, problem.supports)
+        self._holders = holders_in(problem)
         self._stresses = np.zeros((len(elements), 6))
         self._is_stressed = False
         if _TENSION in problem.network.edge_data:
