@@ -226,17 +226,19 @@ def plastic(size: float = 0.23, strain: float = 0.004) -> None:
     print(f"\nThe forces differ by {np.abs(path.curve['force'] - forces).max() / max(forces):.2%} at most.")
 
 
-def softening(size: float = 3.0) -> None:
+def softening(size: float = 0.8) -> None:
     """The paper yields, and its bonds soften, until it has passed its peak."""
+    from sksparse.cholmod import cholesky
+
     bonds = fm.Bonds(normal_strength=0.002, shear_strength=0.004, toughness=2e-6)
     laws = {"yield_stress": 150.0, "tangent_modulus": 7e3, "bonds": bonds}
     sheet = fm.paper(90, size, thickness=0.1, fiber_length=min(1, size / 2), fiber_width=0.0173)
     problem = fm.Problem(sheet, fm.Beam(youngs_modulus=30e3, section=PAPER.section, **laws), ENDS)
     found, seconds = timed(fm.fracture, problem, PULL, stop=0.95)
-    print(
-        f"\n{problem.fine_dofs:,} unknowns pass their peak of {found.peak_force:.4g} N in {seconds:.0f} s and "
-        f"{peak_memory() / 1e9:.2g} GB, in {len(found.curve['force']) - 1} steps of the {found.method} solver."
-    )
+    memory, lower = peak_memory(), sp.csc_matrix(problem.subsystems[0].free_stiffness())
+    unit = min(timed(cholesky, lower, mode="supernodal", ordering_method=name)[1] for name in ("amd", "metis"))
+    row(f"{problem.fine_dofs:,} unknowns past their peak / 60 factorizations", seconds, 60 * unit)
+    print(f"\nThat took {memory / 1e9:.2g} GB, and {len(found.curve['force']) - 1} steps of the {found.method} solver.")
 
 
 def modes(size: float = 1.0, grids: tuple[int | None, ...] = (None, 16)) -> None:
@@ -277,7 +279,7 @@ BENCHMARKS: dict[str, Callable[[], None]] = {
     "lateral": lateral,
     "sparse": sparse,
     "plastic": plastic,
-    "softening": lambda: softening(1.0),
+    "softening": softening,
     "modes": modes,
     "tiny": tiny,
 }
@@ -291,7 +293,7 @@ if __name__ == "__main__":
     names = sys.argv[1:] or [name for name in BENCHMARKS if name != "tiny"]
     for name in dict.fromkeys(["tiny", *names]):
         if name in names:
-            print(f"\n### {name}\n" + f"\n{HEAD}" * (name not in ("batches", "notched", "softening")), flush=True)
+            print(f"\n### {name}\n" + f"\n{HEAD}" * (name not in ("batches", "notched")), flush=True)
         output = None if name in names else subprocess.DEVNULL
         environment = os.environ | {"OMP_THREAD_LIMIT": "1", "FIBERMECH_CHOLMOD": "cvxopt"}
         subprocess.run([sys.executable, __file__, "--here", name], env=environment, stdout=output, check=True)

@@ -14,7 +14,9 @@ from fibermech._core.files import PathLike, note_input
 from fibermech.errors import InputError
 from fibermech.network.graph import Network
 from fibermech.physics.material import Material
+from fibermech.physics.properties import by_edge
 from fibermech.physics.saving import described, restored
+from fibermech.physics.structure import Structure
 
 from .law import CellLaw
 from .peaks import Peaks
@@ -57,6 +59,14 @@ class MaterialData:
         )
         points, edges, source_ids = (self.arrays[f"network/{name}"] for name in ("points", "edges", "source_ids"))
         return Network(points, edges, on_points, on_edges, source_ids)
+
+    @cached_property
+    def yield_stress(self) -> float:
+        """The least of its fibers', which is infinite if none yields."""
+        given = getattr(self.fibers, "yield_stress", None)
+        if given is None:
+            return np.inf
+        return float(by_edge(Structure(self.cell, self.fibers).fibers, "yield_stress", given, blank=np.inf).min())
 
     @cached_property
     def peaks(self) -> Peaks:

@@ -16,6 +16,7 @@ from fibermech.errors import InputError, located, warn
 from fibermech.formats.meshes import labels, read_mesh, simplices
 from fibermech.network.frame import FLAT
 from fibermech.network.regions import Box, Region
+from fibermech.physics.material import without_laws
 from fibermech.physics.structure import Structure
 from fibermech.problem.problem import Problem
 from fibermech.problem.subsystem import Subsystem
@@ -88,7 +89,8 @@ class Part(Problem):
             key: value for key, value in locals().items() if key not in ("self", "__class__")
         }
         data, regions, probes = material_data(material), regions or {}, probes or {}
-        self.material = data.fibers
+        has_laws = bool(windows) and not self._is_solved_elsewhere
+        self.material = data.fibers if has_laws else without_laws(data.fibers)
         self.is_free = not supports
         if self.is_free and not data.fibers.swells and not self._is_solved_elsewhere:
             raise InputError("there is no support, so nothing holds the part. Add one, such as face xmin.")

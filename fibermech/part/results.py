@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from fibermech._core.arrays import Array, norm
+from fibermech._core.arrays import Array, norm, point_text
 from fibermech._core.files import PathLike
 from fibermech.errors import InputError, warn
 from fibermech.formats.meshes import MeshField
 from fibermech.network.graph import MIDDLE, Network
+from fibermech.physics.material import laws_of
 from fibermech.problem.failure import most_loaded
 from fibermech.problem.results import Result, acts_across, named_values
 
@@ -20,6 +21,8 @@ from .estimate import Estimate, estimated
 
 MARGINS = "margins"
 """Stands for the fibers round the windows, which are solved with them."""
+OVER = 1.5
+"""Of a strength or a yield stress: with this much outside the windows, more than the odd fiber would give way."""
 _DOUBTFUL = 0.05
 _BOWED = 0.03  # of the energy: with more in bending, the coupling is no longer a trace
 _REMEDIES = {
@@ -43,14 +46,16 @@ class PartResult(Result):
         windows = self._body.windows
         if not windows:
             raise AttributeError("a part has members only in its windows, and this one has none")
-        if self._deformation:
-            return self._deformation.members()
         structure = windows.structure
         strains = structure.strains(self._on_fibers)
         if self._swellings is not None:
             free = structure.swollen(self._swellings[-len(structure.network.points) :])
             strains = {name: strain - free.get(name, 0.0) for name, strain in strains.items()}
-        return structure.members(strains, self.problem.loads.on_fibers(self._loading))
+        linear = structure.members(strains, self.problem.loads.on_fibers(self._loading))
+        if not self._deformation:
+            return linear
+        stepped, has_tie = self._deformation.members(), windows.fibers.has_tie  # those edges stay linear
+        return {name: np.where(has_tie, linear.get(name, 0.0), values) for name, values in stepped.items()}
 
     @property
     def map(self) -> dict[str, Array]:
@@ -160,7 +165,22 @@ class PartResult(Result):
         return body.continuum.energy(self._in_cells[:, :6] * body.law.layer_kinds) > _BOWED * self.energy
 
     def _check_members(self) -> None:
-        pass
+        """Warn where a law would act outside the windows."""
+        material = self._body.placement.material
+        if not laws_of(material.fibers) or not self._body.is_live.any():
+            return
+        where = "outside the windows" if self._body.windows else "in a part with no window"
+        for name in ("tension_only", "curve"):
+            if getattr(material.fibers, name) is not None:
+                warn(f"{where} the material has its first slope both ways, and its {name} is left out.")
+        stresses = self.map.get("peak_stress", np.zeros(1))
+        if stresses.max() > OVER * material.yield_stress:
+            place = point_text(self._body.space.points[stresses.argmax()])
+            times = stresses.max() / material.yield_stress
+            warn(
+                f"{where} fibers bear {times:.2g} times their yield stress, at {place}. "
+                "They do not yield, so the part is too stiff. Put a window there, or test a periodic cell."
+            )
 
     @cached_property
     def _most_loaded(self) -> dict[str, list[dict[str, Any]]]:

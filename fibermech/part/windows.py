@@ -76,6 +76,11 @@ class Fibers:
     is_inner: Array
     """By edge: whether it is far enough from the ties for its stress to be trusted."""
 
+    @cached_property
+    def has_tie(self) -> Array:
+        """By edge."""
+        return np.asarray(self.is_tied[self.network.edges].any(axis=1))
+
     def sorted_into(self, boxes: Mapping[str, Array], reach: float) -> "Fibers":
         """The edges within that reach of a window are inner ones."""
         windows, is_inner = np.full(len(self.shares), -1), np.zeros(len(self.shares), bool)

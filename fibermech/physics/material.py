@@ -267,14 +267,19 @@ def at_first(material: Material, work: str) -> Material:
         raise InputError(
             f"{work or 'a stiffness'} is linear, and cannot be combined with tension_only. Follow a case with `run`."
         )
-    if not (names := laws_of(material)):
-        return material
-    if work:
+    if work and (names := laws_of(material)):
         warn(f"{work} takes the first slope of the material, and leaves out its {names}.")
+    return without_laws(material)
+
+
+def without_laws(material: Material) -> Material:
+    """With its first slope in tension, which then holds in compression too."""
+    if not laws_of(material):
+        return material
     assert isinstance(material, Elastic)
     modulus = next((b / a for a, b in material.curve or () if a > 0), material.youngs_modulus)
     bonds = material.bonds and replace(material.bonds, toughness=None)
-    return replace(material, youngs_modulus=modulus, yield_stress=None, tangent_modulus=None, curve=None, bonds=bonds)
+    return replace(material, youngs_modulus=modulus, bonds=bonds, **dict.fromkeys([*_LAWS, "tangent_modulus"]))
 
 
 def active_numbers(material: Material) -> Array:

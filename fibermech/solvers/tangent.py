@@ -29,7 +29,7 @@ class Tangents:
     """For some `components` of the elements' nodes, which are those of the `network`, by one `method`.
 
     `fixed` has a row a node and a column for each of all six components. A `coarser` one, of the same edges in fewer
-    pieces, lends its ordering.
+    pieces, lends its ordering. A `constant` matrix is a part of each one.
     """
 
     def __init__(
@@ -40,13 +40,23 @@ class Tangents:
         fixed: Array,
         method: str,
         coarser: "Tangents | None" = None,
+        constant: BlockMatrix | None = None,
     ) -> None:
         self.components = components
         self.method = method
         self._elements = elements
         self._network = network
         self._joints: Array | None = coarser.joint_order if coarser and method == "direct" else None
-        self._pattern = BlockMatrix.of_rows(from_rows(np.abs(elements.weights), elements.nodes, elements.node_count), 1)
+        self._constant = constant
+        links = from_rows(np.abs(elements.weights), elements.nodes, elements.node_count)
+        pairs = np.zeros((0, 2), np.int64)
+        if constant:
+            pairs = np.column_stack(
+                [np.repeat(np.arange(elements.node_count), np.diff(constant.starts)), constant.neighbours]
+            )
+            links = sp.vstack([links, from_rows(np.ones(pairs.shape), pairs, elements.node_count)], format="csr")
+        self._pattern = BlockMatrix.of_rows(links, 1)
+        self._constant_slots = _slots(self._pattern, pairs)[:, 0, 1]
         self._slots = _slots(self._pattern, elements.nodes)
         self._factor: Factor | None = None
         self._fresh_steps = 0.0
@@ -62,6 +72,8 @@ class Tangents:
         if slopes is not None:
             in_spans(_add_material, len(elements), slopes, tangents, geometric, least=_A_THREAD)
         blocks = np.zeros((len(self._pattern.neighbours), width, width))
+        if self._constant:
+            blocks[self._constant_slots] = self._constant.blocks
         _scatter(geometric, self._slots, elements.weights, self.components.astype(np.int64), blocks)
         return BlockMatrix(self._pattern.starts, self._pattern.neighbours, blocks)
 

@@ -357,3 +357,82 @@ def test_a_bonded_layer_fails_at_the_same_load_with_its_fibers_split():
     halved = subdivided(whole, np.where(whole.structure.is_fiber, 2, 1))
     peaks = [fm.fracture(problem, pulled(0.001), stop=0.9).peak_force for problem in (whole, halved)]
     assert peaks[1] == pytest.approx(peaks[0], rel=0.01)
+
+
+def bonded_in_opensees(problem, moves, springs, strength, parting):
+    """Its links soften in each direction apart. Here they do so only along x, where the fibers' bonds slip."""
+    program, network, side = opensees(), problem.network, 0.02
+    program.geomTransf("Linear", 1, 0, 0, 1)
+    program.uniaxialMaterial("Steel01", 10, 6 * YIELD, E, 0.2)
+    program.section("Fiber", 1, "-GJ", E / 2.6 * 0.1406 * side**4)
+    program.patch("rect", 10, 8, 8, -side / 2, -side / 2, side / 2, side / 2)
+    program.beamIntegration("Lobatto", 1, 1, 5)
+    for tag, value in enumerate(springs, start=1):
+        program.uniaxialMaterial("Elastic", tag, value)
+    rise = [strength, strength / springs[1], 1e-6 * strength, parting, 1e-6 * strength, 100 * parting]
+    program.uniaxialMaterial("Hysteretic", 7, *rise, *(-value for value in rise), 1, 1, 0, 0, 1)
+    for node, point in enumerate(network.points.tolist()):
+        program.node(node, *point)
+    for tag, (ends, bond) in enumerate(zip(network.edges.tolist(), network.edge_data["bond"], strict=True)):
+        if bond:
+            program.element(
+                "twoNodeLink", tag, *ends, "-mat", 1, 7, 3, 4, 5, 6, "-dir", *range(1, 7), "-orient", 1.0, 0.0, 0.0
+            )
+        else:
+            program.element("forceBeamColumn", tag, *ends, 1, 1)
+    left, right = (support.nodes.tolist() for support in problem.supports.values())
+    program.timeSeries("Linear", 1)
+    program.pattern("Plain", 1, 1)
+    for node in left + right:
+        program.fix(node, int(node in left), 1, 1, 1, 1, 1)
+    for node in right:
+        program.sp(node, 1, 1.0)
+    program.constraints("Lagrange"), program.numberer("RCM"), program.system("UmfPack")
+    program.test("NormDispIncr", 1e-10, 40), program.algorithm("Newton")
+    program.integrator("LoadControl", 0.0), program.analysis("Static")
+    forces = []
+    for move in moves:
+        program.integrator("LoadControl", (move - program.getTime()) / 4)
+        assert program.analyze(4) == 0
+        program.reactions()
+        forces.append(-sum(program.nodeReaction(node, 1) for node in left))
+    return np.array(forces)
+
+
+def lapped_sheet(rows=6, seed=1):
+    """Pairs of fibers along x from the two grips, which lap at random, and are bonded through fibers along y."""
+    draws, places = np.random.default_rng(seed), np.linspace(0, 1, 11)
+    points, edges, is_bond, numbers = [], [], [], {}
+
+    def node(*key):
+        if key not in numbers:
+            numbers[key] = len(points)
+            points.append([places[key[0]], 0.05 * key[1], 0.002 * key[2]])
+        return numbers[key]
+
+    for row in range(2 * rows):
+        columns = range(draws.integers(6, 9)) if row % 2 else range(draws.integers(3, 6), 11)
+        edges += [[node(column, row, 0), node(column + 1, row, 0)] for column in columns[:-1]]
+    for column in range(3, 8):
+        edges += [[node(column, row, 1), node(column, row + 1, 1)] for row in range(2 * rows - 1)]
+    is_bond = [0] * len(edges)
+    edges += [[number, numbers[key[0], key[1], 1]] for key, number in numbers.items() if not key[2] and 3 <= key[0] < 8]
+    return fm.Network(points, edges, {}, {"bond": np.pad(is_bond, (0, len(edges) - len(is_bond)), constant_values=1)})
+
+
+@pytest.mark.slow
+def test_a_bonded_sheet_meets_opensees_over_its_peak():
+    springs, strength, parting = [50.0, 5.0, 5.0, 1e-7, 1e-2, 1e-2], 2e-3, 0.1
+    stiffness = dict(zip(["normal", "shear", "twist", "bending"], np.array(springs)[[0, 1, 3, 4]], strict=True))
+    given = {f"{name}_stiffness": value for name, value in stiffness.items()}
+    bonds = fm.Bonds(shear_strength=strength, toughness=strength * parting / 2, **given)
+    laws = {"yield_stress": 6 * YIELD, "tangent_modulus": 0.2 * E, "bonds": bonds}
+    problem = fm.Problem(
+        lapped_sheet(), fm.Beam(youngs_modulus=E, section=fm.Rectangle(0.02, 0.02), shear=False, **laws), ENDS
+    )
+    path = followed(problem, pulled(0.08), steps=40)
+    curve = path.curve
+    expected = bonded_in_opensees(problem, curve["displacement"][1:], springs, strength, parting)
+    assert curve["force"][-1] < 0.7 * curve["force"].max()
+    assert path.result.members["plastic_strain"].max() > 0
+    assert np.abs(curve["force"][1:] - expected).max() < 0.02 * expected.max()

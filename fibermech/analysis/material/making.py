@@ -23,13 +23,15 @@ from fibermech.network.tiling import mirrored
 from fibermech.part.fibers import trimmed_for
 from fibermech.part.law import CellLaw, Kind
 from fibermech.part.material import CORRECTORS, MaterialData, UpscaledMaterial
+from fibermech.physics.inelastic.constants import Constants
 from fibermech.physics.material import (
     Elastic,
     Material,
     formulas_of,
-    refuse_laws,
+    laws_of,
     with_named_arrays,
     with_stated_joints,
+    without_laws,
 )
 from fibermech.physics.structure import Structure
 
@@ -75,11 +77,14 @@ def upscale_material(
 def made_material(
     network: Network, material: Material, period: Sequence[float] | None, depth: float, method: Method
 ) -> UpscaledMaterial:
-    refuse_laws(material, "a saved material")
     network, material = with_named_arrays(network, material)
     material = with_stated_joints(network, material)
+    fibers, material = material, without_laws(material)
+    if names := laws_of(fibers):
+        warn(f"the continuum takes the first slope of the material. Its {names} acts in a part's windows alone.")
+        Constants.of(Structure(network, fibers))
     if is_mirrored := period is None:
-        network, period = _mirrored(network, material, depth)
+        network, period = _mirrored(network, fibers, depth)
     sides = checked_period(network, period)  # type: ignore[arg-type]
     if sides[2] and not sides.all():
         raise InputError("a sheet's material must lie in the xy plane, and repeat along x and y. Turn the network.")
@@ -117,7 +122,7 @@ def made_material(
     corrected = replace(problem.network, point_data={**problem.network.point_data, CORRECTORS: correctors})
     law = with_layers(law, corrected, problem.material, stated.motions[: law.strain_count], method)
     properties |= _described(law) | {"mirrored": is_mirrored, "built_by": __version__}
-    return UpscaledMaterial(MaterialData.of(law, problem.material, properties, corrected, peaks))
+    return UpscaledMaterial(MaterialData.of(law, fibers if names else problem.material, properties, corrected, peaks))
 
 
 def _by_kind(cell: Cell, strains: Array, weights: Array) -> dict[str, Array]:

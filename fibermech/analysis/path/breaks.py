@@ -4,7 +4,7 @@ import numpy as np
 
 from fibermech._core.arrays import Array, norm, ratio
 from fibermech.errors import InputError
-from fibermech.problem.problem import Problem
+from fibermech.problem.problem import Problem, fibers_in
 
 from .damage import NEARLY_AS_LOADED, Damage
 from .equilibrium import State
@@ -27,6 +27,7 @@ class Breaks:
     def __init__(self, problem: Problem, gauge: Gauge, settings: Settings) -> None:
         self.damage = Damage(problem, gauge)
         self._problem, self._gauge, self._settings = problem, gauge, settings
+        self._structure = fibers_in(problem)
         self._known: tuple[State, Array] | None = None
         self._start = np.zeros(0)
         self._past: tuple[object, dict[str, Array]] = None, {}
@@ -70,7 +71,8 @@ class Breaks:
         """Break these. Gives which edges are still there: a piece that comes loose goes with its loads."""
         self.damage.remove(edges)
         bonds = self._problem.material.bonds
-        may_close = self._problem.structure.is_bond & bool(bonds and bonds.toughness is not None)
+        may_close = np.zeros(len(self.damage.is_whole), bool)
+        may_close[np.flatnonzero(self._structure.is_bond)] = bool(bonds and bonds.toughness is not None)
         return (self.damage.is_whole | may_close) & ~self.damage.is_loose[self._problem.network.edges].any(axis=1)
 
     def let_go(self, mesh: Mesh) -> Array:
@@ -97,7 +99,7 @@ class Breaks:
         if mesh.inelastic:
             axial = np.maximum(state.trial.strains[:, 0], 0) * mesh.is_active
         strains = ratio(axial + 2 * np.abs(state.factor * mesh.free_strains[:, 0]), mesh.elements.lengths)
-        is_torn = strains[self._problem.structure.is_fiber[mesh.elements.edges]].max() > _TORN
+        is_torn = strains[self._structure.is_fiber[mesh.elements.edges]].max() > _TORN
         is_far = np.ptp(state.trial.shape.motions[:, :3], axis=0).max() > _FURTHEST * mesh.network.diagonal
         return UNBREAKABLE if is_torn or is_far else ""
 
@@ -105,7 +107,7 @@ class Breaks:
         if not isinstance(self._gauge, WorkGauge):
             return False
         if self._whole_load is None:
-            self._whole_load = float(norm(Mesh.of(mesh.setup, mesh.freedom).loads).sum())
+            self._whole_load = float(norm(mesh.of(mesh.setup, mesh.freedom).loads).sum())
         return bool(norm(mesh.loads).sum() < self._whole_load / 2)
 
     def _usage(self, mesh: Mesh, state: State) -> Array:
@@ -122,6 +124,6 @@ class Breaks:
         """A bond that softens never breaks at once, but its strength shows where the first damage comes."""
         if mesh.inelastic and (is_new or self._past[0] is not mesh.elements):
             self._past = mesh.elements, past_of(mesh, trial)
-        usage = self._problem.structure.usage(member_results(mesh, trial, self._past[1]))
+        usage = self._structure.usage(member_results(mesh, trial, self._past[1]))
         constants = mesh.setup.constants
         return usage * (constants.toughness == 0) if constants and self._is_under_way else usage

@@ -15,7 +15,7 @@ from fibermech._core.progress import counted, log, track
 from fibermech._core.version import __version__
 from fibermech.analysis.methods import Method
 from fibermech.errors import InputError, StabilityError, located, warn
-from fibermech.part.part import Part
+from fibermech.part.part import Part, body_of
 from fibermech.physics.inelastic.constants import Constants
 from fibermech.physics.material import laws_of
 from fibermech.problem.cases import LoadCase, Loading
@@ -34,7 +34,7 @@ from .record import STOPPED, UNBREAKABLE, Frame, Record
 from .scaling import Scaling
 from .settings import Settings
 from .stepping import Stepping
-from .windows import WindowScaling, with_a_window
+from .windows import WindowScaling, WindowStepping, with_a_window
 
 _SECONDS_BETWEEN_SAVES = 20.0
 _SAVING = 0.05  # the share of the time that may go into saving
@@ -102,8 +102,10 @@ class Driver:
 
     def _made_stepper(self) -> Stepper:
         arguments = (self.loading, self.settings, self.gauge)
+        if isinstance(self.problem, Part) and self.settings.is_large:
+            return PlateStepping(self.problem, *arguments)
         if isinstance(self.problem, Part):
-            return (WindowScaling if self._is_scaled else PlateStepping)(self.problem, *arguments)
+            return (WindowScaling if self._is_scaled else WindowStepping)(self.problem, *arguments)
         return (Scaling if self._is_scaled else Stepping)(self.problem, *arguments)
 
     def _advance(self, stepper: Stepper, digest: str) -> Iterator[Frame]:
@@ -174,12 +176,13 @@ class Driver:
 def _ready(part: Part, case: LoadCase, settings: Settings) -> Part:
     if settings.method in ("iterative", "fem"):
         raise InputError(f"a part's path is solved directly. Leave out --method {settings.method}.")
-    if not settings.breaks:
-        require_plate(part, settings)
-        return part
-    if settings.is_large or case.history is not None:
-        raise InputError("a part's fibers break in linear theory, with no history. Solve the whole network for those.")
-    return with_a_window(part, case)
+    if settings.is_large and settings.breaks:
+        raise InputError("a part's fibers break with small displacements. For --nonlinear, solve the whole network.")
+    if settings.is_large:
+        require_plate(part)
+    elif not settings.breaks and not body_of(part).windows:
+        raise InputError("a part with no window is linear, so it needs no steps. Solve it directly, or add a window.")
+    return with_a_window(part, case) if settings.breaks else part
 
 
 def _checked(problem: Problem, case: LoadCase, settings: Settings) -> Loading:
@@ -187,12 +190,13 @@ def _checked(problem: Problem, case: LoadCase, settings: Settings) -> Loading:
         raise InputError(
             'the fiber model shares its bending among edges, which cannot break one by one. Use model = "beam".'
         )
-    if not isinstance(problem, Part) and (settings.is_large or case.history is not None or not settings.breaks):
+    is_plate = isinstance(problem, Part) and settings.is_large
+    if not is_plate and (settings.is_large or case.history is not None or not settings.breaks):
         require_members(problem, "a nonlinear solve" if settings.is_large else "a path in steps")
     if settings.breaks and not fibers_in(problem).has_strength:
         raise InputError("nothing has a strength, so nothing can break. Give the fibers or the bonds one.")
     if laws_of(problem.material):
-        Constants.of(problem.structure)
+        Constants.of(fibers_in(problem))
     loading = CaseChecker(problem, nonlinear=settings.is_large)(case)
     Spins(problem).refuse_idle_moments(loading)
     return loading

@@ -16,6 +16,7 @@ _MOST_ITERATIONS, _MOST_WITH_DRAG = 14, 600
 _LARGEST_TURN = 0.5  # radians, in one move
 _WILD_TURN = 4.0  # radians: a move that asks for more says nothing, even of its direction
 _NEAR = 3e-3  # an error from which on the tangent is kept, and stands for that of the equilibrium
+_TELLING = 0.02  # an error under which the force on the supports says something
 _CONTRACTION = 0.4  # the least that a kept tangent must gain in each step
 _MORE_DRAG = 4.0
 _FIRST_DRAG, _NO_DRAG, _MOST_DRAG = 0.3, 0.02, 1e15
@@ -93,15 +94,15 @@ class Equilibrium:
             except NotDefiniteError:
                 self._refuse(search)
 
-    def advanced(self, last: State, factor: float, may_drag: bool) -> State:
-        """From the `last` state to another factor."""
+    def advanced(self, last: State, factor: float, may_drag: bool, floor: float = 0.0) -> State:
+        """From the `last` state to another factor. The search gives up if the drive falls under the `floor`."""
         if self._latest is None or self._latest[0] is not last:
             self._latest = last, self._newton(last.trial, _Search(may_drag=True))[0]
         try:
             trial = self._predicted(self._latest[1], last, factor, may_drag)
         except NotDefiniteError:
             raise UnsettledError from None
-        return self.settled(trial, may_drag, last.was_unstable)
+        return self.settled(trial, may_drag, last.was_unstable, floor)
 
     def _predicted(self, linear: Linearization, last: State, factor: float, may_drag: bool) -> Trial:
         mesh = self.mesh
@@ -116,7 +117,7 @@ class Equilibrium:
         change += self._moves(last.factor, factor) + last.trial.shape.motions - linear.trial.shape.motions
         return linear.moved(change, factor)
 
-    def settled(self, trial: Trial, may_drag: bool = True, expects_trouble: bool = False) -> State:
+    def settled(self, trial: Trial, may_drag: bool = True, expects_trouble: bool = False, floor: float = 0.0) -> State:
         """From a trial that has the supports where they belong."""
         self._latest = None
         search = _Search(may_drag, _MORE_DRAG * _FIRST_DRAG if may_drag and expects_trouble else 0.0)
@@ -127,6 +128,8 @@ class Equilibrium:
                 linear, change = self._newton(trial, search, linear if linear and linear.trial is trial else None)
                 error = self._error(trial, change, linear.residual)
                 search.errors.append(error)
+                if floor and error < _TELLING and self._drive(linear) < floor:
+                    break
                 if error <= self._tolerance and search.drag:
                     found = self._at_balance(linear, change, search)
                 elif self._has_slowed(trial, search):
@@ -145,6 +148,10 @@ class Equilibrium:
         assert self._latest and self._latest[0] is state
         self._latest = replace(state, has_buckled=has_buckled, iterations=iterations), self._latest[1]
         return self._latest[0]
+
+    def _drive(self, linear: Linearization) -> float:
+        """The size of the supports' part in it."""
+        return abs(float(np.vdot(linear.residual, self.mesh.prescribed(linear.trial.factor, 1))))
 
     def _moves(self, before: float, after: float) -> Array:
         return self.mesh.prescribed(after) - self.mesh.prescribed(before)
@@ -292,7 +299,8 @@ class Equilibrium:
         self.tangents.require_definite()
         self.was_steadied |= linear.is_steadied
         held = mesh.prescribed(trial.factor, 1)
-        loads = mesh.loads - linear.forces(linear.stress_changes(np.zeros(held.shape), 1.0))
+        still, outside = np.zeros(held.shape), mesh.setup.surroundings
+        loads = mesh.loads - linear.forces(linear.stress_changes(still, 1.0)) - outside.forces(still, 1.0)
         rate = held + linear.solved(loads - linear.applied(held), 1e-4)
         forces = linear.applied(rate) - loads
         if linear.drag:  # the rate itself keeps it, and so does not lead a whirling member astray
@@ -303,6 +311,8 @@ class Equilibrium:
         stress_rates = linear.stress_changes(rate, 1.0)
         drive = float(np.vdot(reactions, held)) - float(np.vdot(mesh.loads, trial.shape.motions))
         drive_rate = np.vdot(reaction_rates, held) + np.vdot(reactions, mesh.prescribed(trial.factor, 2))
+        drive += outside.drive(trial.shape.motions, trial.factor)
+        drive_rate += outside.drive(rate, 1.0)
         state = State(
             trial,
             reactions,

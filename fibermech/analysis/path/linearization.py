@@ -48,7 +48,7 @@ class Trial(NamedTuple):
         if strains is None:
             strains = mesh.kinematics.strains(shape) - factor * mesh.free_strains
         energies, stresses = mesh.law.respond(strains, np.zeros(strains.shape) if guide is None else guide)
-        energy = float(energies.sum())
+        energy = float(energies.sum()) + mesh.setup.surroundings.energy(shape.motions, factor)
         potential = energy - factor * float(np.vdot(mesh.loads, shape.motions))
         return cls(factor, shape, strains, stresses, stresses if guide is None else guide, energy, potential)
 
@@ -71,7 +71,7 @@ class Linearization:
             self._keep_in_plane(freedom.normal)
         is_dead = mesh.setup.is_large and freedom.normal is None and len(tangents.components) == 6
         self._moments = trial.factor * mesh.padded(mesh.setup.nodal_loads[:, 3:]) * is_dead
-        self.residual = trial.factor * mesh.loads - self.forces(self._stresses)
+        self.residual = trial.factor * mesh.loads - self.forces(self._stresses) - self._outer_forces(trial)
 
     @property
     def can_be_steadied(self) -> bool:
@@ -123,7 +123,8 @@ class Linearization:
 
     def forces_at(self, trial: Trial) -> Array:
         """Those of another shape's own stresses."""
-        return nodal_forces(self._mesh.elements, self._mesh.kinematics.slopes(trial.shape), trial.stresses)
+        own = nodal_forces(self._mesh.elements, self._mesh.kinematics.slopes(trial.shape), trial.stresses)
+        return own + self._outer_forces(trial)
 
     def stress_changes(self, change: Array, more_factor: float = 0.0) -> Array:
         strains = self._strain_changes(change)
@@ -190,6 +191,9 @@ class Linearization:
     def _per_length(self) -> Array:
         elements = self._mesh.elements
         return (elements.kinds != JOINT) / np.where(elements.kinds != JOINT, elements.lengths, 1.0)
+
+    def _outer_forces(self, trial: Trial) -> Array | float:
+        return self._mesh.setup.surroundings.forces(trial.shape.motions, trial.factor)
 
     def _strain_changes(self, change: Array) -> Array:
         return strain_changes(self._mesh.elements, self._slopes, change)

@@ -17,11 +17,13 @@ from fibermech.physics.laws import Brittle, Hooke, Law
 from fibermech.physics.material import laws_of
 from fibermech.physics.rotations import quaternion, turn
 from fibermech.physics.spans import Spans
+from fibermech.physics.structure import Structure
 from fibermech.problem.cases import Loading
-from fibermech.problem.problem import Problem, holders_in
+from fibermech.problem.problem import Problem, fibers_in, holders_in
 from fibermech.problem.supports import prescribed_values
 
 from .freedom import Freedom
+from .surroundings import Surroundings
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,15 +34,23 @@ class Setup:
     loading: Loading
     is_large: bool
 
+    @property
+    def structure(self) -> Structure:
+        return fibers_in(self.problem)
+
+    @cached_property
+    def surroundings(self) -> Surroundings:
+        return Surroundings()
+
     @cached_property
     def elements(self) -> Elements:
         ties, network = self.problem.ties, self.problem.network
-        return Elements.of(self.problem.structure, ties.wraps(network.edge_data[SHIFT]) if ties else None)
+        return Elements.of(self.structure, ties.wraps(network.edge_data[SHIFT]) if ties else None)
 
     @cached_property
     def constants(self) -> Constants | None:
         """If its material is more than elastic and brittle."""
-        return Constants.of(self.problem.structure) if laws_of(self.problem.material) else None
+        return Constants.of(self.structure) if laws_of(self.problem.material) else None
 
     @cached_property
     def holders(self) -> Array:
@@ -134,7 +144,7 @@ class Mesh:
     @cached_property
     def law(self) -> Law:
         law: Law = self.inelastic or (self.beam_column if self.setup.is_large else Hooke(self.elements.stiffness))
-        return law if self.is_there.all() else Brittle(law, self.is_active)
+        return law if self.is_active.all() else Brittle(law, self.is_active)
 
     @cached_property
     def free_strains(self) -> Array:

@@ -18,17 +18,14 @@ from .freedom import Freedom
 from .mesh import Mesh
 from .plate_mesh import PlateEquilibrium, PlateMesh, PlateSetup
 from .record import Frame, Record
-from .settings import Settings
 from .states import result_of
 from .stepping import Stepping
 
 _STEEP = 0.3  # radians: a slope's square stands for 2 (1 − cos), and there is 2% off its tangent's
 
 
-def require_plate(part: Part, settings: Settings) -> None:
+def require_plate(part: Part) -> None:
     body = body_of(part)
-    if not settings.is_large:
-        raise InputError("a part's material is linear, so it needs no steps. Solve it directly, or add --nonlinear.")
     if body.law.kind != "plate":
         raise InputError(
             f"--nonlinear takes a part only as a plate that bends, and this one is a {body.law.kind} part. "

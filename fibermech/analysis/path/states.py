@@ -84,7 +84,7 @@ def member_results(mesh: Mesh, trial: Trial, past: Mapping[str, Array]) -> dict[
 
     Where the law has a memory, the `past` has its results and its energies by element.
     """
-    elements, structure = mesh.elements, mesh.setup.problem.structure
+    elements, structure = mesh.elements, mesh.setup.structure
     firsts = np.flatnonzero(elements.starts == 0)
     energies = np.add.reduceat(
         past["energy"] if past else mesh.law.respond(trial.strains, trial.stresses).energies, firsts
@@ -96,7 +96,7 @@ def member_results(mesh: Mesh, trial: Trial, past: Mapping[str, Array]) -> dict[
     on_fibers = {"axial_force": tensions, "axial_strain": tensions / rigidities}
     if past:
         more["dissipated_work"] = np.add.reduceat(past["dissipated"], firsts)
-        stretches = np.add.reduceat(trial.strains[:, 0] + past["bowed"], firsts) * mesh.is_there
+        stretches = np.add.reduceat(trial.strains[:, 0] + past["bowed"], firsts) * mesh.is_active[firsts]
         on_fibers["axial_strain"] = stretches[structure.is_fiber] / structure.fibers.lengths
     if structure.section:
         on_fibers["axial_stress"] = tensions / structure.section.area
@@ -143,7 +143,7 @@ def _along(mesh: Mesh, trial: Trial, pieces: Array) -> dict[str, Array]:
 
 
 def _spans(mesh: Mesh, pieces: Array) -> Spans:
-    elements, structure = mesh.elements, mesh.setup.problem.structure
+    elements, structure = mesh.elements, mesh.setup.structure
     section = structure.section
     if section:
         fibers = (np.cumsum(structure.is_fiber) - 1)[elements.edges[pieces]]

@@ -30,6 +30,7 @@ from .splitting import carried_over, finer_cuts, refined, roughness
 from .states import mesh_result
 
 _TOLERANCE, _LOOSEST = 1e-6, 1e-3
+_AT_A_CORNER = 10  # tolerances: that near, a search may go round a law's corner with no change of energy
 _LEAST_STEP = 1e-3  # of the load that has been reached: events are found to within this
 _LARGE_JUMP = 0.02  # of the energy: a jump that releases more is an event
 _TAUT = 1e-3  # the strain with which a slack network is taken to start
@@ -45,6 +46,8 @@ _LIMIT = "a limit point, where it snaps through or collapses"
 
 
 class Stepping:
+    _breaks_type: type[Breaks] = Breaks
+
     def __init__(self, problem: Problem, loading: Loading, settings: Settings, gauge: Gauge) -> None:
         self._settings, self._gauge = settings, gauge
         self._setup = self._made_setup(problem, loading)
@@ -53,9 +56,11 @@ class Stepping:
         self._softens = bool(constants and constants.toughness.any())
         self._goes_on = settings.past_buckling or self._softens
         """Whether it follows a jump."""
-        self._enough = _LOOSEST if self._goes_on and not settings.tolerance else self._tolerance
+        self._enough = self._tolerance * (_AT_A_CORNER if constants else 1)
+        if self._goes_on and not settings.tolerance:
+            self._enough = _LOOSEST
         self._freedom = self._found_freedom()
-        self._breaks = Breaks(problem, gauge, settings) if settings.breaks else None
+        self._breaks = self._breaks_type(problem, gauge, settings) if settings.breaks else None
         self._state: State | None = None
         self._equilibrium: Equilibrium | None = None
         self._step = np.inf
@@ -147,7 +152,8 @@ class Stepping:
             tangents.hold(mesh.fixed)
         else:
             arguments = (self._freedom.components, mesh.fixed, self._settings.method)
-            tangents = Tangents(mesh.elements, mesh.network, *arguments, before.tangents if before else None)
+            coarser = before.tangents if before else None
+            tangents = Tangents(mesh.elements, mesh.network, *arguments, coarser, self._setup.surroundings.matrix)
         self._equilibrium = Equilibrium(mesh, tangents, self._tolerance, self._enough)
         self._equilibrium.was_steadied = bool(before and before.was_steadied)
         return self._equilibrium
@@ -215,7 +221,8 @@ class Stepping:
             may_drag = settings.past_buckling or is_least or self._may_be_slack() or bool(self._mesh.inelastic)
             try:
                 self._catch_up()
-                state = self._fine_enough(self._equilibrium.advanced(self._state, factor, may_drag), may_drag)
+                floor = 0.0 if is_least else self._floor(factor)
+                state = self._fine_enough(self._equilibrium.advanced(self._state, factor, may_drag, floor), may_drag)
                 self._require_bounds(state)
             except UnsettledError:
                 if is_least:
@@ -267,6 +274,18 @@ class Stepping:
             motions = state.trial.shape.motions[:, :3]
             if np.ptp(motions, axis=0).max() > _COLLAPSED * (1 + 9 * self._settings.is_large) * mesh.network.diagonal:
                 raise UnsettledError
+
+    def _floor(self, factor: float) -> float:
+        """A step that should reach a new height, and whose drive falls under this, has passed a peak.
+
+        It will be made shorter, so there is no need to follow its fall to the end.
+        """
+        assert self._state
+        last, mesh = self._state, self._mesh
+        foreseen = abs(last.drive + last.drive_rate * (factor - last.factor))
+        is_rising = foreseen > (1 + _PEAK) * max(abs(last.drive), self._highest)
+        is_moved = not mesh.loads.any() and not mesh.free_strains.any()
+        return (1 - _PEAK) * abs(last.drive) if self._softens and is_rising and is_moved else 0.0
 
     def _may_hide_a_peak(self, state: State) -> bool:
         """Whether the force falls at the step's end, and may have been clearly higher than ever within it."""

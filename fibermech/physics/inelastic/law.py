@@ -47,7 +47,7 @@ class Inelastic:
     def tangent(self, strains: Array, guide: Array) -> Tangent:
         stresses, tangents, bowing = self._elastic.tangent(strains * ~self.yields[:, None], guide)
         for piece, answer in zip(self._pieces, self._answers(strains, guide), strict=True):
-            stresses[piece.rows], tangents[piece.rows] = answer.stresses, answer.tangents
+            stresses[piece.rows], tangents[piece.rows] = answer.stresses, answer.tangents()
         bowing[self.yields] = self._bowing[self.yields]
         return Tangent(stresses, tangents, bowing)
 

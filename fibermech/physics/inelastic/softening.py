@@ -33,11 +33,15 @@ class Softening:
         spans = 2 * self._toughness[:, None] - left[:, None] * self._spare
         secants = np.maximum(left[:, None] * self._strengths**2 / spans, _TRACE * self._stiffness)
         secants[is_closed] = self._stiffness[is_closed]
-        stresses, tangents = secants * strains, secants[:, :, None] * np.eye(6)
-        falls = (left < self._left) & (left > 0)
-        pulls = (opened * self._strengths**2 / spans**2)[falls]
-        rates = np.sum(pulls * (opened * self._spare / spans)[falls], axis=1)
-        tangents[falls] -= ratio(2 * self._toughness[falls], rates)[:, None, None] * pulls[:, :, None] * pulls[:, None]
+        stresses, falls = secants * strains, (left < self._left) & (left > 0)
+
+        def tangents() -> Array:
+            found = secants[:, :, None] * np.eye(6)
+            pulls = (opened * self._strengths**2 / spans**2)[falls]
+            rates = np.sum(pulls * (opened * self._spare / spans)[falls], axis=1)
+            found[falls] -= ratio(2 * self._toughness[falls], rates)[:, None, None] * pulls[:, :, None] * pulls[:, None]
+            return found
+
         return Answer(dot(stresses, strains) / 2 + self._toughness * (1 - left), stresses, tangents)
 
     def commit(self, strains: Array, is_active: Array) -> None:

@@ -1,5 +1,8 @@
 """Members that yield in stretch and bending together. Their shear and their twist stay elastic."""
 
+from functools import partial
+from typing import NamedTuple
+
 import numpy as np
 from numpy.polynomial import Legendre
 
@@ -17,6 +20,20 @@ _STUBBY = 10.0  # radii of gyration: where most members are shorter, three stati
 _SLACK = 1e-8  # of its axial stiffness: what a slack member keeps
 _A_THREAD = 100  # members
 _AT_ONCE = 2000
+
+
+class _Straight(NamedTuple):
+    """The members' answer to these `strains`, by the stretch along each one as it is bowed."""
+
+    strains: Array
+    energies: Array
+    stresses: Array
+    chosen: Array
+    """Those that are not elastic."""
+    stiffness: Array | None
+    """Of their modes. It has no meaning once the answer is committed."""
+    spent: Array
+    """What they newly dissipate."""
 
 
 class Yielding:
@@ -42,33 +59,34 @@ class Yielding:
         self._slips = np.zeros((len(rows), count, self._points.shape[2]))
         self._deformations = np.zeros((len(rows), count, 3))
         self._dissipated = np.zeros(len(rows))
+        self._reach = np.abs(self._points).max(axis=2)[self._layouts]
+        self._to_modes = 1 / (self._scales * self._stiffness[:, :1])
+        self._bows = bool(self._bowing.any())
+        self._latest: _Straight | None = None
 
     def answer(self, strains: Array, tensions: Array) -> Answer:
-        turning = self._bowing * strains
-        answer = self._straight(strains)[0]
-        if not self._bowing.any():
-            return answer
-        energies, stresses, tangents = answer
-        stresses += stresses[:, :1] * turning
-        tangents += turning[:, :, None] * tangents[:, None, 0]
-        tangents += tangents[:, :, :1] * turning[:, None]
-        np.einsum("nii->ni", tangents)[...] += tensions[:, None] * self._bowing
-        return Answer(energies, stresses, tangents)
+        found = self._straight(strains)
+        stresses = found.stresses
+        if self._bows:
+            stresses = stresses + stresses[:, :1] * self._bowing * strains
+        return Answer(found.energies, stresses, partial(self._tangents, found, tensions))
 
     def commit(self, strains: Array, is_active: Array) -> None:
-        _, chosen, dissipated = self._straight(strains * is_active[:, None])
-        dissipated = dissipated * is_active[chosen]
-        self._dissipated[chosen] += dissipated
-        for some in _batches(chosen[dissipated > 0]):
+        found = self._straight(strains * is_active[:, None])
+        spent = found.spent * is_active[found.chosen]
+        self._dissipated[found.chosen] += spent
+        for some in _batches(found.chosen[spent > 0]):
             self._slips[some] = self._new_slips(some)
+        self._latest = found._replace(stiffness=None, spent=found.spent - spent)
 
     def peak_stresses(self, strains: Array) -> Array:
         """The largest normal stress over the modulus, in each member that has yielded by then; and else zero."""
-        _, chosen, dissipated = self._straight(strains)
-        stresses = np.zeros(len(self.rows))
-        for some in _batches(chosen[dissipated + self._dissipated[chosen] > 0]):
-            plastic = self._new_slips(some) * (1 - self._hardenings[some, None, None])
-            stresses[some] = np.abs(self._point_strains(some) - plastic).max(axis=(1, 2))
+        found, stresses = self._straight(strains), np.zeros(len(self.rows))
+        for some in _batches(found.chosen[found.spent + self._dissipated[found.chosen] > 0]):
+            total, limits = self._point_strains(some), self._limits[some, None, None]
+            plastic = np.clip(self._slips[some], total - limits, total + limits)
+            plastic *= 1 - self._hardenings[some, None, None]
+            stresses[some] = np.abs(total - plastic).max(axis=(1, 2))
         return stresses / self._lengths
 
     def results(self) -> dict[str, Array]:
@@ -86,7 +104,7 @@ class Yielding:
         """`places` has the row here of each row there."""
         some = places[state["yielded"]]
         self._slips[some], self._deformations[some] = state["slips"], state["deformations"]
-        self._dissipated[some] = state["spent"]
+        self._dissipated[some], self._latest = state["spent"], None
 
     def _new_slips(self, some: Array) -> Array:
         total, limits = self._point_strains(some), self._limits[some, None, None]
@@ -96,14 +114,33 @@ class Yielding:
         deformations = self._deformations[some]
         return deformations[:, :, :1] + deformations[:, :, 1:] @ self._points[self._layouts[some]]
 
-    def _straight(self, strains: Array) -> tuple[Answer, Array, Array]:
-        """By the stretch along each bowed member. Gives too those that are not elastic, and what they newly spend."""
-        strains = np.column_stack([strains[:, 0] + dot(self._bowing, strains**2) / 2, strains[:, 1:]])
+    def _tangents(self, found: _Straight, tensions: Array) -> Array:
+        if found.stiffness is None:
+            found = self._solved(found.strains)
+        assert found.stiffness is not None
+        scales, tangents = self._scales[found.chosen], self._stiffness[:, :, None] * np.eye(6)
+        scaled = found.stiffness * scales[:, :, None] * (scales * self._stiffness[found.chosen, :1])[:, None]
+        tangents[np.ix_(found.chosen, _MODES, _MODES)] = scaled
+        if self._bows:
+            turning = self._bowing * found.strains
+            tangents += turning[:, :, None] * tangents[:, None, 0]
+            tangents += tangents[:, :, :1] * turning[:, None]
+            np.einsum("nii->ni", tangents)[...] += tensions[:, None] * self._bowing
+        return tangents
+
+    def _straight(self, strains: Array) -> _Straight:
+        if self._latest is not None and np.array_equal(self._latest.strains, strains):
+            return self._latest
+        return self._solved(strains)
+
+    def _solved(self, given: Array) -> _Straight:
+        strains = given
+        if self._bows:
+            strains = np.column_stack([given[:, 0] + dot(self._bowing, given**2) / 2, given[:, 1:]])
         axial, stresses = self._stiffness[:, 0], self._stiffness * strains
-        energies, tangents = dot(stresses, strains) / 2, self._stiffness[:, :, None] * np.eye(6)
-        chosen = np.flatnonzero(
-            (self._dissipated > 0) | self._may_yield(stresses) | self._goes_slack & (strains[:, 0] < 0)
-        )
+        energies = dot(stresses, strains) / 2
+        is_slack = self._goes_slack & (strains[:, 0] < 0)
+        chosen = np.flatnonzero((self._dissipated > 0) | self._may_yield(stresses) | is_slack)
         count, scales = len(chosen), self._scales[chosen]
         found = np.empty((count, 2)), np.empty((count, 5)), np.empty((count, 5, 5))
         fixed = (self._stations, self._points, self._layouts, self._constants)
@@ -116,15 +153,13 @@ class Yielding:
         twisted = stresses[chosen, 3] * strains[chosen, 3] / 2
         energies[chosen] = works[:, 0] + twisted + self._dissipated[chosen]
         stresses[np.ix_(chosen, _MODES)] = forces * scales * axial[chosen, None]
-        stiffness *= scales[:, :, None] * (scales * axial[chosen, None])[:, None]
-        tangents[np.ix_(chosen, _MODES, _MODES)] = stiffness
-        return Answer(energies, stresses, tangents), chosen, works[:, 1]
+        self._latest = _Straight(given, energies, stresses, chosen, stiffness, works[:, 1])
+        return self._latest
 
     def _may_yield(self, stresses: Array) -> Array:
-        forces = stresses[:, _MODES] / (self._scales * self._stiffness[:, :1])
-        reach = np.abs(self._points).max(axis=2)[self._layouts]
+        forces = stresses[:, _MODES] * self._to_modes
         moments = (forces[:, 2::2] + forces[:, 1::2] * (end - self._pivots[:, None]) for end in (-0.5, 0.5))
-        return np.abs(forces[:, 0]) + np.maximum(*(dot(np.abs(m), reach) for m in moments)) > self._limits
+        return np.abs(forces[:, 0]) + np.maximum(*(dot(np.abs(m), self._reach) for m in moments)) > self._limits
 
 
 def _lobatto(count: int) -> Array:
