@@ -279,7 +279,8 @@ def without_laws(material: Material) -> Material:
     assert isinstance(material, Elastic)
     modulus = next((b / a for a, b in material.curve or () if a > 0), material.youngs_modulus)
     bonds = material.bonds and replace(material.bonds, toughness=None)
-    return replace(material, youngs_modulus=modulus, bonds=bonds, **dict.fromkeys([*_LAWS, "tangent_modulus"]))
+    unset: dict[str, Any] = dict.fromkeys([*_LAWS, "tangent_modulus"])
+    return replace(material, youngs_modulus=modulus, bonds=bonds, **unset)
 
 
 def active_numbers(material: Material) -> Array:

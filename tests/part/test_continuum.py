@@ -171,7 +171,7 @@ def test_what_a_part_cannot_do_is_refused_by_name():
         fm.follow(part(ENDS, (30, 30), windows={"a": fm.Box((1, 1), (5, 5))}), PULL)
     with pytest.raises(fm.InputError, match="solid part"):
         fm.follow(part(ENDS, (9, 9, 9), "cubic"), PULL)
-    with pytest.raises(fm.InputError, match="linear theory"):
+    with pytest.raises(fm.InputError, match="small displacements"):
         fm.fracture(part(ENDS), PULL, nonlinear=True)
     with pytest.raises(fm.InputError, match="needs no model"):
         fm.upscale(part(ENDS))
