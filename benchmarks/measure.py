@@ -18,19 +18,20 @@ import psutil
 from peers import timed
 
 import fibermech as fm
+from fibermech._core.archive import Archive
 from fibermech.solvers.blocks import BlockMatrix
 from fibermech.solvers.ordering import best_sparsity
 
 FIBERMECH = [sys.executable, "-m", "fibermech"]
 
 
-def prepared(folder: Path) -> tuple[Any, float]:
+def prepared(folder: Path, assembles: bool = True) -> tuple[Any, float]:
     """The study, and the time to read and clean its network and to assemble its operator."""
     import scipy.spatial  # noqa: F401  (importing is not part of the work)
     import vtkmodules.vtkIOXML  # noqa: F401
 
     study = fm.read_study(folder / "study.toml")
-    return study, timed(lambda: study.problem.subsystems)[1]
+    return study, timed(lambda: study.problem.subsystems if assembles else study.problem)[1]
 
 
 def error(folder: Path, problem: fm.Problem, fields: list[np.ndarray]) -> float:
@@ -92,11 +93,39 @@ def iterative(folder: Path) -> dict[str, float]:
 
 
 def build(folder: Path) -> dict[str, float]:
-    study, _ = prepared(folder)
+    study, _ = prepared(folder, assembles=False)
     model, seconds = timed(fm.upscale, study.problem, **study.coarse)
     seconds += timed(model.save, folder / "model.fmm")[1]
     found = {"seconds": seconds, "bytes": (folder / "model.fmm").stat().st_size, "coarse": model.coarse_dofs}
     return found | {"accuracy": model.describe()["accuracy"]}
+
+
+def light(folder: Path, name: str = "study") -> dict[str, float]:
+    """Its work is kept, for the next study of the same network."""
+    study = fm.read_study(folder / f"{name}.toml")
+    problem = study.problem
+    model, seconds = timed(fm.upscale, problem, **study.coarse, fields=False, workspace=folder / "kept")
+    seconds += timed(model.save, folder / "light.fmm")[1]
+    archive = Archive(folder / "light.fmm")
+    of_network = sum(archive[name].nbytes for name in archive if not name.startswith("parts/"))
+    result = fm.load_model(folder / "light.fmm").solve(study.cases[0])
+    found = {"seconds": seconds, "bytes": archive.size - of_network, "whole": archive.size}
+    found |= {"estimate": result.error_estimate, "kept": sum(path.stat().st_size for path in folder.glob("kept/*/*"))}
+    if (folder / "exact.npz").exists():  # by Galerkin's identity, for a case of supports alone or of loads alone
+        exact = [np.load(folder / "exact.npz")[f"arr_{n}"] for n in range(len(problem.groups))]
+        energy = sum(system.norms(field)[0] ** 2 / 2 for system, field in zip(problem.subsystems, exact, strict=True))
+        found["error"] = abs(result.energy / energy - 1) ** 0.5
+    return found
+
+
+def notched(folder: Path) -> dict[str, float]:
+    """A notch a tenth of the width deep, after `light`."""
+    network = fm.read_network(folder / "network.vtp")
+    length, width, _ = network.size
+    fm.cut(network, notches=[(0.45 * length, 0, 0.45 * length, width / 10)]).write(folder / "notched.vtp")
+    (folder / "notched.toml").write_text((folder / "study.toml").read_text().replace("network.vtp", "notched.vtp"))
+    del network
+    return light(folder, "notched")
 
 
 def random_cases(model: fm.UpscaledModel, count: int) -> list[fm.LoadCase]:
@@ -186,7 +215,7 @@ def service(folder: Path) -> dict[str, float]:
 MEASUREMENTS: dict[str, Callable[..., dict[str, float]]] = {
     "cholmod": lambda folder, ordering: peer(folder, peers.cholmod, ordering),
     "pyamg": lambda folder: peer(folder, peers.pyamg),
-    **{function.__name__: function for function in (direct, iterative, build, reuse, cold, laboratory, service)},
+    **{function.__name__: function for function in (direct, iterative, build, light, notched, reuse, cold, laboratory, service)},
 }
 
 if __name__ == "__main__":

@@ -27,7 +27,7 @@ _FIBER = f'model = "fiber"\nplanar = true\n{_STEEL}2.5e-3'
 _RIBBONS = 'youngs_modulus = 30e3\nsection = { shape = "rectangle", width = "width", height = "height" }'
 _PULL = "prescribe.right = { ux = 0.005 }"
 _BEND = "\n[cases.bend]\nmove.right = { uz = -0.015, ry = 0.01 }"
-_MODEL = ("direct", "iterative", "build", "reuse", "cold")
+_MODEL = ("direct", "iterative", "build", "light", "reuse", "cold")
 _SHEET, _SOLID = (("amd", 1), ("amd", 2), ("metis", 2)), (("metis", 2),)
 
 
@@ -55,7 +55,7 @@ BENCHMARKS = {
     "reference": Benchmark(fm.random_sheet, _FIBER, _PULL, (*_MODEL, "service"), _SHEET, _GRID),
     "beam": Benchmark(fm.random_sheet, f"{_STEEL}2.5e-3", "line_load = { fz = -1e2 }", _MODEL, _SHEET, _GRID),
     "paper": Benchmark(benchmark_paper(3), _RIBBONS, _PULL + _BEND, (*_MODEL, "pyamg"), _SOLID),
-    "large": Benchmark(benchmark_paper(3 * 10**0.5), _RIBBONS, _PULL, ("iterative",), ()),
+    "large": Benchmark(benchmark_paper(3 * 10**0.5), _RIBBONS, _PULL, ("iterative", "light", "notched"), ()),
     "foam": Benchmark(lambda: fm.voronoi(25_000), f"{_STEEL}2e-3", _PULL, (*_MODEL, "pyamg"), _SOLID),
     "small": Benchmark(lambda: fm.random_sheet(size=0.23), f"{_STEEL}2.5e-3", _PULL, ("laboratory",), ()),
     "tiny": Benchmark(

@@ -63,6 +63,10 @@ def report(name: str, found: Found, paper: Found | None) -> None:
     if name == "large" and paper:
         for key, unit in (("steps", "steps"), ("seconds", "s"), ("memory", "GB")):
             row("`iterative` / on a tenth of the area", found["iterative"][key], paper["iterative"][key], unit)
+        for key, unit in (("seconds", "s"), ("memory", "GB")):
+            row("A light build / on a tenth of the area", found["light"][key], paper["light"][key], unit)
+    if "notched" in found:
+        row("A light build with a notch, from kept work / anew", found["notched"]["seconds"], found["light"]["seconds"])
     if "cholmod" not in found:
         return
     cholmod, build, reuse = found["cholmod"], found["build"], found["reuse"]
@@ -75,10 +79,15 @@ def report(name: str, found: Found, paper: Found | None) -> None:
     row("Build, check and save / factorization", build["seconds"], cholmod["factor"])
     row("The build's memory / CHOLMOD", build["memory"], cholmod["memory"], "GB")
     row("Model file / factor", build["bytes"], reuse["factor_bytes"], "GB")
+    light = found["light"]
+    row("A light build / factorization", light["seconds"], cholmod["factor"])
+    row("Its memory / CHOLMOD", light["memory"], cholmod["memory"], "GB")
+    row("Its file, without the network / factor", light["bytes"], reuse["factor_bytes"], "GB")
     row("Summary and estimate, first batch / batched solve", reuse["summary"], cholmod["batched"], "ms")
     row("Field and estimate / batched solve", reuse["field"], cholmod["batched"], "ms")
     row("Cold `solve` with a field file / direct", found["cold"]["field"], found["direct"]["cold"])
     print(f"\nThe model's error is {reuse['error']:.2%}, and its estimate {reuse['estimate']:.2%}.")
+    print(f"The light model's are {light['error']:.2%} and {light['estimate']:.2%}.")
     for kind in ("summary", "field"):
         cases = max(0, build["seconds"] - cholmod["factor"]) / (cholmod["batched"] - reuse[kind])
         print(f"For a {kind}, the build pays off " + (f"after {cases:,.0f} cases." if cases >= 0 else "never."))

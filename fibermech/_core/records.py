@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
 
 import numpy as np
 import scipy.sparse as sp
+from xxhash import xxh3_128
 
 from fibermech.errors import InputError
 
@@ -31,6 +32,12 @@ class Record:
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), _values(self)  # a cluster shares no disk
 
+    def __sizeof__(self) -> int:
+        """By this, Dask sends a job to its inputs, and spills records to disk."""
+        arrays: list[Array] = []
+        _described(self, arrays)
+        return sum(array.nbytes for array in arrays)
+
     if not TYPE_CHECKING:
 
         def __getattr__(self, name: str) -> Any:
@@ -47,6 +54,16 @@ def write_record(path: Path, record: Record) -> None:
     arrays: list[Array] = []
     layout = _described(record, arrays)
     write_archive(path, ((str(number), array) for number, array in enumerate(arrays)), layout)
+
+
+def digest_of(record: Record) -> bytes:
+    """Of all its content."""
+    arrays: list[Array] = []
+    digest = xxh3_128(repr(_described(record, arrays)).encode())
+    for array in arrays:
+        digest.update(f"{array.dtype.str} {array.shape}".encode())
+        digest.update(np.ascontiguousarray(array).reshape(-1).view(np.uint8).data)
+    return digest.digest()
 
 
 def read_record(path: Path, kind: type[_Record]) -> _Record:

@@ -11,20 +11,26 @@ from fibermech._core.arrays import Array
 from fibermech._core.jobs import Runner
 from fibermech._core.progress import log
 from fibermech._core.version import __version__
-from fibermech.lod.build.correctors import Correction
+from fibermech._core.work import Work
+from fibermech.errors import FibermechError
+from fibermech.lod.build.correctors import Corrected, Correction
+from fibermech.lod.build.estimating import estimator_of
+from fibermech.lod.build.pieces import can_be_cut
 from fibermech.lod.build.preparation import Preparation
+from fibermech.lod.build.sources import load_names
+from fibermech.lod.build.sums import on_names
 from fibermech.lod.model.checks import Checked, audited, check
 from fibermech.lod.model.coarse_system import CoarseSystem
 from fibermech.lod.model.data import ModelData
 from fibermech.lod.model.trust import calibrated, loses_digits
-from fibermech.lod.space.basis import Basis
+from fibermech.lod.space.basis import Basis, Block
 from fibermech.lod.space.estimator import READS_LOW
-from fibermech.lod.space.hats import Columns, coarse_space
+from fibermech.lod.space.hats import coarse_space, columns_of
 from fibermech.lod.space.settings import FINEST_ITERATED, Options, Settings
 from fibermech.network.grid import Grid
 from fibermech.physics.mass import lumped_masses
 from fibermech.problem.problem import Problem
-from fibermech.problem.subsystem import Subsystem, dofs_of
+from fibermech.problem.subsystem import dofs_of
 from fibermech.solvers.cholmod import backend
 
 _FEW_PATCHES = 0.45  # of all: if more need widening, other settings are cheaper
@@ -42,7 +48,7 @@ class Build:
         self._options = options
         self._grid = Grid(problem.network.frame, settings.cells)
         self._parts = [n for n, group in enumerate(problem.groups) if not options.loaded or options.loaded & set(group)]
-        self._corrections: dict[int, tuple[Columns, Correction]] = {}
+        self._corrections: dict[int, tuple[Preparation, Correction]] = {}
         self._systems: dict[int, CoarseSystem] = {}
         self._wider: dict[int, Array] = {}
         self._checked: list[Checked] = []
@@ -53,9 +59,9 @@ class Build:
         return self.settings.iterated > FINEST_ITERATED or self.settings.layers < self.settings.covering_layers
 
     def model(self) -> ModelData:
-        for number, system in enumerate(self._problem.subsystems):
+        for number in range(len(self._problem.groups)):
             if number not in self._systems:
-                self._systems[number] = self._coarse_system(number, system)
+                self._systems[number] = self._coarse_system(number)
         record: dict[str, Any] = {
             "accuracy": None,
             "check_errors": {},
@@ -138,48 +144,82 @@ class Build:
         is_doubtful = _worst(sampled) > READS_LOW or self._problem.structure.contrast > _HIGH_CONTRAST
         return sorted({case.part for case in sampled}) if is_doubtful else []
 
-    def _coarse_system(self, number: int, system: Subsystem) -> CoarseSystem:
+    def _coarse_system(self, number: int) -> CoarseSystem:
         """The hats and the stored loads are corrected, and the operator is projected on what that gives."""
-        preparation = Preparation(system, self._problem.loads, self._grid, self.settings)
-        probes = dofs_of(self._problem.sampled, len(system.components))
-        if number not in self._parts:
-            return self._unloaded_system(system, preparation.stored_loads().size, len(probes))
-
+        problem, settings = self._problem, self.settings
         if number not in self._corrections:
-            workspace = None if self._options.workspace is None else Path(self._options.workspace)
-            self._corrections[number] = preparation.correction(workspace)
-        columns, correction = self._corrections[number]
-        basis = correction.run(self._run, self._wider.get(number, 0))
-        stiffness, work = correction.products()
-        may_be_widened = self._options.check and self.settings.layers < self.settings.covering_layers
+            preparation = Preparation(problem, number, self._grid, settings)
+            if number not in self._parts:
+                return self._unloaded_system(preparation)
+            work = Work(self._run, None if self._options.workspace is None else Path(self._options.workspace))
+            self._corrections[number] = preparation, preparation.correction(work)
+        preparation, correction = self._corrections[number]
+        corrected = correction.run(self._wider.get(number, 0))
+        coarse, sizes = self._projected(preparation, correction, corrected)
+        may_be_widened = self._options.check and settings.layers < settings.covering_layers
         if not may_be_widened:
             correction.clear()
 
-        upper = sp.triu(stiffness, format="csr")
-        coarse = CoarseSystem(columns, basis, upper, work, basis.rows(probes), correction.estimator(columns.free_count))
-        if coarse.estimator and loses_digits(coarse, system):
+        if coarse.estimator and loses_digits(coarse, problem.subsystems[number] if settings.iterated else sizes):
             coarse = replace(coarse, estimator=None)
-        elif self.settings.iterated:
-            coarse = calibrated(coarse, system, preparation.stored_loads())
-        if system.swelling is not None:
-            strains = system.swelling @ preparation.stored_loads().hats
-            coarse = replace(coarse, free_energies=(strains.T @ strains).toarray())
-        if self.settings.has_weight:
-            masses = lumped_masses(self._problem.structure)[:, system.components].ravel()
-            mass = basis.gram(masses)[: coarse.free][:, : coarse.free]
+        elif settings.iterated:
+            coarse = calibrated(coarse, problem.subsystems[number], preparation.stored_loads)
+        if settings.has_weight and settings.fields:
+            masses = lumped_masses(problem.structure)[:, problem.groups[number]].ravel()
+            mass = coarse.basis.gram(masses)[: coarse.free][:, : coarse.free]
             coarse = replace(coarse, mass=sp.triu(mass, format="csr"))
         return coarse.with_response()
 
-    def _unloaded_system(self, system: Subsystem, load_count: int, probe_count: int) -> CoarseSystem:
+    def _projected(
+        self, preparation: Preparation, correction: Correction, corrected: Corrected
+    ) -> tuple[CoarseSystem, Array]:
+        """From the sums, with the names turned into numbers; and the size of each column's hat."""
+        sums, outline, width = corrected.sums, preparation.outline, len(preparation.outline.components)
+        assert sums
+        self._require_whole(sums.measures.traces, outline.components)
+        hats, loads = sums.measures.sizes.columns, load_names(preparation.stored_loads)
+        columns = preparation.columns or columns_of(outline, self._grid, hats)
+        names = np.append(np.arange(len(columns)) if preparation.columns else hats, loads)
+
+        basis = correction.basis(preparation.names, width, names)
+        if corrected.finished:
+            probes = basis.rows(dofs_of(self._problem.sampled, width))
+        else:
+            sampled = np.ravel([spot.name + np.arange(width) for spot in preparation.probes])
+            probes = on_names(sums.work, names, sampled).T.toarray()
+        blocks = int(correction.layout.blocks.max()) + 1
+        swellings = loads[preparation.stored_loads.swelling_columns]
+        coarse = CoarseSystem(
+            columns,
+            basis,
+            upper=on_names(sums.stiffness, names, names),
+            work=on_names(sums.work, names, loads),
+            probes=probes,
+            estimator=estimator_of(corrected, names, columns.free_count, blocks, correction.plan.samples),
+            free_energies=on_names(sums.measures.swollen, swellings, swellings).toarray() if len(swellings) else None,
+        )
+        return coarse, on_names(sums.measures.sizes, np.zeros(1, int), names).toarray()[0]
+
+    def _require_whole(self, traces: Block, components: Array) -> None:
+        """The tiles were assembled apart, and must add up to the network's own operator."""
+        structure = self._problem.structure
+        if not can_be_cut(structure):
+            return
+        found, expected = sp.csr_array(traces.values).toarray()[0], structure.traces[components]
+        if not np.allclose(found, expected, rtol=1e-8, atol=0):
+            raise FibermechError("a fault in fibermech: the network's pieces do not add up to it. Use --method direct.")
+
+    def _unloaded_system(self, preparation: Preparation) -> CoarseSystem:
         """Zeros, for a subsystem on which no case acts."""
+        system, loads = preparation.outline, preparation.stored_loads.size
         columns = coarse_space(system, self._grid, self.settings.plate).columns
-        size = len(columns) + load_count
+        size = len(columns) + loads
         return CoarseSystem(
             columns,
             Basis((system.size, size), list),
             upper=sp.csr_array((size, size)),
-            work=sp.csr_array((size, load_count)),
-            probes=np.zeros((probe_count, size)),
+            work=sp.csr_array((size, loads)),
+            probes=np.zeros((len(self._problem.sampled) * len(system.components), size)),
         )
 
 

@@ -9,11 +9,13 @@ from pathlib import Path
 
 from fibermech._core.compiled import all_cores
 from fibermech._core.files import PathLike
-from fibermech._core.jobs import run_here, runner
+from fibermech._core.jobs import Runner
 from fibermech._core.progress import log
+from fibermech._core.runners import runner
 from fibermech.errors import AccuracyError, InputError, warn
 from fibermech.lod.assembly import Build
 from fibermech.lod.model.data import ModelData
+from fibermech.lod.model.light import condensed
 from fibermech.lod.model.upscaled import UpscaledModel
 from fibermech.lod.space.settings import (
     DEFAULT_ACCURACY,
@@ -27,7 +29,7 @@ from fibermech.lod.space.settings import (
 )
 from fibermech.problem.problem import Problem, require_specimen
 from fibermech.solvers.cost import Cost, bodies_of
-from fibermech.solvers.mechanisms import refuse_mechanisms
+from fibermech.solvers.mechanisms import refuse_mechanisms_of
 from fibermech.solvers.whole import is_heavy
 
 _WORKERS_PAY_ALONE = 10.0  # seconds, where one patch is most of the work
@@ -49,6 +51,7 @@ def upscale(
     scheduler: str | None = None,
     workspace: PathLike | None = None,
     compress: bool = True,
+    fields: bool = True,
 ) -> UpscaledModel:
     """Compute a problem's multiscale basis. Settings that are left out are chosen from the network.
 
@@ -72,10 +75,13 @@ def upscale(
     workers, scheduler
         The number of local processes (by default, all cores), or the address of a Dask scheduler.
     workspace
-        A folder for the finished pieces, from which a build that was killed resumes. The model
-        reads its basis from there, so keep the folder until the model is saved.
+        A folder in which the finished pieces are kept. A build that was killed resumes from them, and one of a
+        changed problem redoes only what the change reaches. The model reads its basis from there until it is saved.
     compress
         False stores the basis in full, which takes about four times the room.
+    fields
+        False builds a light model, which has no basis: it is quicker to build, and its file is small. Its summaries
+        are as good. It solves on the network for a field.
 
     Examples
     --------
@@ -96,6 +102,7 @@ def upscale(
         scheduler=scheduler,
         workspace=workspace,
         compress=compress,
+        fields=fields,
     )
     return UpscaledModel(build_model(problem, options))
 
@@ -106,8 +113,8 @@ def coarse_elements(problem: Problem, *, cells: int | Sequence[int] | None = Non
         cells = advised_cells(problem.network)
     options = Options(cells, layers=1, block=1, load_cells=1, load_correctors=False)
     settings = replace(settings_for(problem, options), layers=0, plate=False, compression=0.0)
-    refuse_mechanisms(problem.subsystems, problem.material)
-    return UpscaledModel(Build(problem, settings, run_here, options).model())
+    refuse_mechanisms_of(problem)
+    return UpscaledModel(Build(problem, settings, Runner(), options).model())
 
 
 def settings_for(problem: Problem, options: Options) -> Settings:
@@ -135,7 +142,7 @@ def build_model(problem: Problem, options: Options) -> ModelData:
         is_one_job = settings.layers >= settings.covering_layers and cost.seconds < _WORKERS_PAY_ALONE
         workers = all_cores() if problem.fine_dofs > _WORKERS_PAY and not is_one_job else 1
     with runner(workers, options.scheduler) as run:
-        refuse_mechanisms(problem.subsystems, problem.material, not is_heavy(bodies_of(problem)[0]))
+        refuse_mechanisms_of(problem, not is_heavy(bodies_of(problem)[0]))
         build = Build(problem, settings, run, options)
         model = build.model()
         if not options.check:
@@ -163,7 +170,21 @@ def build_model(problem: Problem, options: Options) -> ModelData:
         build.clear()
     if options.check and error > target:
         _report_miss(model, error, target, options)
-    return model
+    if options.fields:
+        return model
+    record = model.record | {"coarse_dofs": sum(system.free for system in model.systems)}
+    return ModelData(problem, model.settings, list(map(condensed, model.systems)), record)
+
+
+def with_fields(model: ModelData) -> ModelData:
+    """A light model is built again with its settings, for what it has not kept."""
+    if model.settings.fields:
+        return model
+    problem, settings = model.problem, replace(model.settings, fields=True)
+    cost = _require_room(problem, settings, Options())
+    log.info("the model is light, so its basis is built from its network, in %s", cost.text())
+    with runner(all_cores() if problem.fine_dofs > _WORKERS_PAY else 1) as run:
+        return Build(problem, settings, run, Options(check=False)).model()
 
 
 def _report_miss(model: ModelData, error: float, target: float, options: Options) -> None:

@@ -8,6 +8,8 @@ from fibermech.errors import InputError
 from .graph import Network
 
 _PIXELS = (160_000, 1_000_000)
+_ABOVE = 1e-6  # of a pixel
+_ASIDE = np.array([1e-4, 0.6e-4])  # of a pixel: so that in a lattice no two nodes are as near
 _GAP = 5.0  # a hole has this many times the area of the largest pore
 _LEAST_SHEET = 0.1  # of the rectangle: what must be left when the holes are taken out
 
@@ -21,9 +23,12 @@ def tributary_areas(network: Network) -> Array:
         raise InputError("a pressure needs a flat or thin sheet, which this network is not. Use a line_load.")
     points, counts = _in_pixels(network)
     pixel = frame.extent[frame.wide_axes] / counts
-    centres = np.argwhere(~_holes(points[network.edges], counts)) + 0.5
-    nearest = KDTree(points * pixel, balanced_tree=False).query(centres * pixel, workers=-1)[1]
-    return np.bincount(nearest, minlength=len(points)) * pixel.prod()
+    centres = np.argwhere(~_holes(points[network.edges], counts)) + 0.5 + _ASIDE
+    # Of nodes that lie above each other, the first takes the area, whatever the rest of the sheet is like.
+    places = np.round(points / _ABOVE)
+    firsts = np.unique(places[:, 0] + 1j * places[:, 1], return_index=True)[1]
+    nearest = KDTree(points[firsts] * pixel, balanced_tree=False).query(centres * pixel, workers=-1)[1]
+    return np.bincount(firsts[nearest], minlength=len(points)) * pixel.prod()
 
 
 def share_of_holes(network: Network) -> float:
@@ -36,7 +41,7 @@ def _in_pixels(network: Network) -> tuple[Array, Array]:
     """The nodes on a picture of the sheet, and its size."""
     frame = network.frame
     sides = frame.extent[frame.wide_axes]
-    pixels = np.clip(2 * len(network.points), *_PIXELS)
+    pixels = np.clip(2 ** np.ceil(np.log2(2 * len(network.points))), *_PIXELS)  # the same after a small cut
     pixel_side = np.sqrt(sides.prod() / pixels)
     counts = np.ceil(sides / pixel_side).astype(int)
     return frame.local(network.points)[:, frame.wide_axes] * counts, counts

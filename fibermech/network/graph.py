@@ -207,10 +207,12 @@ def some_edges(network: Network, keep: Array) -> Network:
     return part
 
 
-def in_frame(network: Network, frame: Frame) -> Network:
-    """The same network in a frame that is given, and not found from its points."""
+def in_frame(network: Network, frame: Frame, bounds: Array | None = None) -> Network:
+    """The same network in a frame, and perhaps bounds, that are given, and not found from its points."""
     framed = replace(network)
     vars(framed)["frame"] = frame
+    if bounds is not None:
+        vars(framed)["bounds"] = bounds
     return framed
 
 

@@ -81,7 +81,7 @@ class Structure:
 
     def release_rows(self) -> None:
         """Free their memory. They are as large as B, and quick to make again."""
-        self.contrast  # noqa: B018  (a build asks for it, and it needs the rows)
+        self.contrast, self.traces  # noqa: B018  (a build asks for them, and they need the rows)
         vars(self).pop("rows", None)
 
     def parts(self) -> Iterator[tuple[Array, Members]]:
@@ -110,6 +110,12 @@ class Structure:
             if len(values := values[values > 0]):
                 ratios.append(float(values.max() / values.min()))
         return max(ratios)
+
+    @cached_property
+    def traces(self) -> Array:
+        """The sum of K's diagonal, by component."""
+        terms = [(kind.stiffness, part) for kind in self.rows.values() for part in kind.coefficients]
+        return np.sum([np.einsum("r,rc,rc->c", stiffness, part, part) for stiffness, part in terms], axis=0)
 
     @cached_property
     def is_hinged(self) -> Array:

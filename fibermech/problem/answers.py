@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
@@ -47,7 +48,7 @@ class Components:
 class FineFields:
     """The fields of a few cases and their errors, which are found together because that is far cheaper."""
 
-    rebuild: Callable[[], Array]
+    rebuild: Callable[[], Any]
     estimate: Callable[[], Errors]
     remedy: str
     """What to advise if the error is large."""
@@ -55,8 +56,8 @@ class FineFields:
     """Whether even a summary with no fields has an estimate."""
 
     @cached_property
-    def values(self) -> Array:
-        """Every component: by case, then by node."""
+    def values(self) -> Any:
+        """Every component: by case, then by node. It may be any sequence of the cases' arrays."""
         return self.rebuild()
 
     @cached_property

@@ -1,7 +1,7 @@
 """From a case's loads to forces at the nodes."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -43,6 +43,9 @@ class Loads:
         components = np.arange(len(structure.material.components))
         rows, is_kept = stacked(list(structure.rows.values()), components, len(structure.network.points))
         return rows.T.tocsr() @ structure.swelling_matrix()[is_kept]
+
+    def without_places(self) -> "Loads":
+        return replace(self, places={}, saved_areas=vars(self).get("areas", self.saved_areas))
 
     def weight(self, axis: int) -> Array:
         """The nodal loads of a unit of gravity."""

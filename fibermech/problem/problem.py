@@ -7,6 +7,7 @@ from itertools import combinations
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
+import scipy.sparse as sp
 
 from fibermech._core.arrays import Array, norm, point_text
 from fibermech._core.progress import counted, log
@@ -309,6 +310,12 @@ def holders_in(problem: Problem) -> Array:
 def fibers_in(problem: Problem) -> Structure:
     """Those that are solved one by one. Their edges are the first of the problem's network."""
     return problem._fibers()  # noqa: SLF001
+
+
+def supported(problem: Problem, group: Array) -> Subsystem:
+    """A subsystem with its supports, and with no rows: it costs no assembly."""
+    holder = holders_in(problem)[:, group].ravel()
+    return Subsystem(problem.network, group, sp.csr_array((0, len(holder))), holder)
 
 
 def system_of(problem: Problem, group: Array) -> tuple[Subsystem, Array]:

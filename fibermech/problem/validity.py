@@ -16,6 +16,7 @@ from fibermech.physics.structure import Structure
 from .supports import Support
 
 _WATCHED_CELLS = {1: 15, 2: 7, 3: 4}  # along each wide axis
+_CANDIDATES = 20_000
 _SMALL = 0.1  # of the network's size: the most that a displacement can be called small
 _THINNEST, _THICKEST = 1e-4, 50.0  # a radius, in edge lengths
 _FELT = 0.01  # of the energy in stretch
@@ -31,7 +32,11 @@ def watched_nodes(network: Network, material: Material, supports: Mapping[str, S
         return []
     wide = network.frame.wide_axes
     shape = tuple(_WATCHED_CELLS[len(wide)] if axis in wide else 1 for axis in range(network.frame.dimension))
-    some = np.arange(0, len(network.points), 1 + len(network.points) // 20_000)
+    # A few are chosen by their own coordinates, so that a cut elsewhere changes nothing.
+    every = 2 ** int(np.log2(1 + len(network.points) // _CANDIDATES))
+    digits = ((network.points - network.bounds[0]) @ [1.0, 0.7, 0.4] / network.diagonal * 1e9).astype(np.int64)
+    some = np.flatnonzero(digits % (2 * every - 1) == 0)
+    some = some if len(some) else np.arange(len(digits))
     cells, hats = Grid(network.frame, shape).locate(network.points[some])
     order = np.lexsort((-hats.min(axis=1), -np.minimum(np.bincount(network.edges.ravel())[some], 3), cells))
     inner = some[order[np.unique(cells[order], return_index=True)[1]]]

@@ -71,6 +71,10 @@ class Solver(ABC):
         self._spins.refuse_idle_moments(loading)
         return at_end(loading)
 
+    def _for_fields(self, cases: int) -> "Solver":
+        """The solver for so many cases whose fields are all wanted."""
+        return self
+
     def describe(self) -> dict[str, Any]:
         """The head of `summary.json`."""
         return described(self.problem, self.method)
@@ -141,6 +145,15 @@ def described(problem: Problem, method: str) -> dict[str, Any]:
 def unit_responses(solver: Solver, cases: Iterable[LoadCase], tolerance: float | None = None) -> list[Result]:
     """For cases whose size means nothing, and so is not warned of."""
     return solver._answered(cases, tolerance)  # noqa: SLF001
+
+
+def for_fields(solver: Solver, cases: int) -> Solver:
+    return solver._for_fields(cases)  # noqa: SLF001
+
+
+def checked_responses(solver: Solver, loadings: list[Loading], tolerance: float | None) -> list[Result]:
+    """For cases that another solver of the same problem has checked."""
+    return solver._solve(loadings, tolerance)  # noqa: SLF001
 
 
 def check_tolerance(tolerance: float | None) -> None:

@@ -42,7 +42,7 @@ class Cost:
 
     def text(self, cases: int = 1) -> str:
         seconds = self.time_for(cases)
-        time = f"{seconds:.0f} s" if seconds < 100 else f"{seconds / 60:.0f} min"
+        time = f"{max(seconds, 1):.0f} s" if seconds < 100 else f"{seconds / 60:.0f} min"
         disk = f", with {self.disk / 1e9:.2g} GB on disk" if self.disk else ""
         return f"about {time} and {self.memory / 1e9:.2g} GB of memory{disk}"
 
@@ -102,8 +102,12 @@ class Body:
 def bodies_of(problem: Problem, loaded: frozenset[int] | None = None) -> list[Body]:
     """One for each subsystem, or for those with some of the `loaded` components."""
     groups = [group for group in problem.groups if not loaded or loaded & set(group)]
-    reach = 2 if problem.material.model == "fiber" else 1
-    return [Body.of(problem.network, len(group), reach) for group in groups]
+    return [Body.of(problem.network, len(group), reach_of(problem)) for group in groups]
+
+
+def reach_of(problem: Problem) -> int:
+    """How many edges apart the nodes of a row can be."""
+    return 2 if problem.material.model == "fiber" else 1
 
 
 def direct_cost(body: Body) -> Cost:

@@ -10,6 +10,7 @@ from fibermech._core.arrays import Array, point_text, ratio
 from fibermech.errors import AccuracyError, MechanismError, warn
 from fibermech.network.graph import GROUND
 from fibermech.physics.material import Material
+from fibermech.problem.problem import Problem, supported
 from fibermech.problem.subsystem import Subsystem
 
 from .blocks import BlockMatrix
@@ -42,6 +43,19 @@ def refuse_mechanisms(
             raise error
         if material.is_pin_jointed and warns:
             _warn_of_slack_joints(system)
+
+
+def refuse_mechanisms_of(problem: Problem, may_factor: bool = True) -> None:
+    """The same, with no assembly where the joints are rigid and the supports hold."""
+    material, network = problem.material, problem.network
+    if not problem.structure.is_hinged.any() and not problem.structure.is_ground.any():
+        named = [(group, tuple(material.components[c] for c in group)) for group in problem.groups]
+        if all(
+            material.has_rigid_joints(network, names) and rigid_motions_are_held(supported(problem, group), names)
+            for group, names in named
+        ):
+            return
+    refuse_mechanisms(problem.subsystems, material, may_factor)
 
 
 def _warn_of_slack_joints(system: Subsystem) -> None:

@@ -14,9 +14,10 @@ from xxhash import xxh3_64
 from fibermech._core.arrays import Array
 from fibermech._core.compiled import all_cores
 from fibermech._core.files import make_folder, read_bytes
-from fibermech._core.jobs import Job, runner
+from fibermech._core.jobs import Job
 from fibermech._core.progress import log, track
 from fibermech._core.records import Record, read_record
+from fibermech._core.runners import runner
 from fibermech._core.version import __version__
 from fibermech.errors import FibermechError, FibermechWarning, InputError, located, warn
 

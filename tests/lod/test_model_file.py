@@ -61,7 +61,7 @@ def test_the_constructor_refuses_a_call_of_neither_form(model_file):
 def test_the_summary_needs_no_patch_and_no_fine_operator(model_file, monkeypatch):
     expected = fm.DirectSolver(fm.load_model(model_file).problem).solve(WEIGHT)
     for name in (
-        "fibermech.lod.model.part.Correction",
+        "fibermech.lod.model.part.corrected",
         "fibermech.lod.space.basis.Basis.__iter__",
         "fibermech.Beam.strain_rows",
     ):

@@ -122,7 +122,7 @@ def test_a_full_disk_gives_a_clear_error_and_keeps_the_earlier_file(study, model
 
 def test_an_unreachable_scheduler_is_refused(study, monkeypatch):
     pytest.importorskip("distributed")
-    monkeypatch.setattr("fibermech._core.jobs._CONNECT_SECONDS", 1)
+    monkeypatch.setattr("fibermech._core.cluster._CONNECT_SECONDS", 1)
     with socket.socket() as silent:
         silent.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{silent.getsockname()[1]}"
@@ -156,6 +156,17 @@ def test_a_cluster_that_loses_a_worker_builds_the_same_model(cluster, problem, e
     killer.join()
     assert 10 <= solved_before[0] < 64
     assert np.array_equal(model.solve(STRETCH).values, expected)
+
+
+@pytest.mark.xdist_group("cluster")
+@pytest.mark.parametrize("fields", [True, False])
+def test_workers_with_no_shared_disk_send_back_only_the_model(cluster, problem, fields, tmp_path, monkeypatch):
+    monkeypatch.setattr("fibermech._core.cluster._Cluster._sees", lambda *_: False)
+    settings = SETTINGS | {"fields": fields}
+    model = fm.upscale(problem, scheduler=cluster.scheduler_address, workspace=tmp_path, **settings)
+    assert model.solve(STRETCH).energy == fm.upscale(problem, workers=1, **settings).solve(STRETCH).energy
+    kinds = {path.name.partition("-")[0] for path in tmp_path.glob("*/*")}
+    assert kinds == ({"total", "basis", "energies"} if fields else {"total"})
 
 
 @pytest.mark.xdist_group("cluster")

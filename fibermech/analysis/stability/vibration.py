@@ -4,6 +4,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from fibermech._core.arrays import Array, Sparse, column_dot
+from fibermech._core.progress import log
 from fibermech.errors import InputError, warn
 from fibermech.lod.model.data import ModelData
 from fibermech.lod.model.pencil import Pencil
@@ -47,6 +48,9 @@ def modes(
         return modes_of_network(source, count, case, method)
     if case is not None:
         raise InputError("a saved model cannot be prestressed by a case. Give the study instead.")
+    if not data_of(source).settings.fields:
+        log.info("the model is light, so its modes are found on its network")
+        return modes_of_network(source.problem, count, None, method)
     return _of_model(data_of(source), count)
 
 

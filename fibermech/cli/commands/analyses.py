@@ -95,8 +95,11 @@ def export(
     """Write a model's coarse stiffness (Matrix Market), its mesh and numbering, and basis functions."""
     from fibermech._core.files import note_input
     from fibermech.lod.model.file import read_model
+    from fibermech.lod.upscaling import with_fields
     from fibermech.report.coarse_system import export_coarse_system
 
     note_input(model)
-    paths = export_coarse_system(read_model(model), output, o.numbers(basis, "--basis", int) if basis else [])
+    paths = export_coarse_system(
+        with_fields(read_model(model)), output, o.numbers(basis, "--basis", int) if basis else []
+    )
     terminal.show({"files": list(map(str, paths))}, json, terminal.facts)

@@ -57,13 +57,19 @@ def build(
     accuracy: o.Accuracy = None,
     workers: o.Workers = None,
     scheduler: o.Scheduler = None,
+    fields: Annotated[
+        bool, Option(help="--no-fields builds a light model: it is quicker and far smaller, and gives summaries.")
+    ] = True,
+    workspace: Annotated[
+        Path | None, Option(help="Keep the work in this folder. A later build redoes only what a change reaches.")
+    ] = None,
     json: o.Json = False,
 ) -> None:
     """Compute the model of a study's specimen, and save it as one file. A killed build resumes."""
     from fibermech.cli.steps.models import build_and_save
 
-    given = o.given(cells, layers=layers, accuracy=accuracy, workers=workers, scheduler=scheduler)
-    terminal.show(build_and_save(study, output, given), json, terminal.facts)
+    given = o.given(cells, layers=layers, accuracy=accuracy, workers=workers, scheduler=scheduler, fields=fields)
+    terminal.show(build_and_save(study, output, given, workspace), json, terminal.facts)
 
 
 def solve(

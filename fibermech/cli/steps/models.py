@@ -4,10 +4,10 @@ from pathlib import Path
 from typing import Any
 
 from fibermech._core.files import note_input
+from fibermech._core.work import clear_workspace
 from fibermech.analysis.methods import Method
 from fibermech.cli import options as o
 from fibermech.errors import located
-from fibermech.lod.build.workspace import clear_workspace
 from fibermech.lod.model.file import read_model
 from fibermech.lod.model.upscaled import UpscaledModel
 from fibermech.lod.space.settings import Options, build_cost
@@ -21,11 +21,11 @@ from .outputs import check_model_file
 from .solving import Run
 
 
-def build_and_save(path: Path, output: Path, given: dict[str, Any]) -> dict[str, Any]:
+def build_and_save(path: Path, output: Path, given: dict[str, Any], kept: Path | None) -> dict[str, Any]:
     study = read_study(path)
     problem = study.problem
     check_model_file(output)
-    origin, workspace = origin_of(study), output.with_name(f"{output.name}.partial")
+    origin, workspace = origin_of(study), kept or output.with_name(f"{output.name}.partial")
     with located(path):
         require_specimen(problem)
         options = Options(**study.coarse | given, workspace=workspace)
@@ -36,7 +36,8 @@ def build_and_save(path: Path, output: Path, given: dict[str, Any]) -> dict[str,
     data.origin = origin
     model = UpscaledModel(data)
     model.save(output)
-    clear_workspace(workspace)
+    if not kept:
+        clear_workspace(workspace)
     return model.describe() | {"file": str(output), "file_bytes": output.stat().st_size}
 
 

@@ -1,7 +1,7 @@
 """Solving a command's cases, and writing what comes of them."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -16,7 +16,7 @@ from fibermech.problem.problem import Problem
 from fibermech.problem.results import Result
 from fibermech.report.fields import write_fields
 from fibermech.report.summary import write_summary
-from fibermech.solvers.base import Solver, check_tolerance, solve_in_batches
+from fibermech.solvers.base import Solver, check_tolerance, for_fields, solve_in_batches
 
 from .outputs import check_folder
 
@@ -46,9 +46,9 @@ class Run:
         loadings = self._check()
         folder, fields = self.results.output, self.results.fields
         with located(self.source):
-            solver = (
-                method if isinstance(method, Solver) else method.for_cases(self.problem, loadings).solver(self.problem)
-            )
+            solver = method if isinstance(method, Solver) else self._made(method, loadings)
+            if fields:
+                solver = for_fields(solver, len(loadings))
             if solver.method == "fem" and not fields and not self.tolerance:
                 log.warning(
                     "plain coarse elements can be many times too stiff, and --no-fields gives no error estimate"
@@ -65,6 +65,11 @@ class Run:
                 write_summary(summary, folder)
                 log.info("results are in %s", folder)
         return summary
+
+    def _made(self, method: Method, loadings: list[Loading]) -> Solver:
+        """A model whose fields nobody wants is built light."""
+        options = replace(method.options, fields=self.results.fields or bool(self.tolerance))
+        return replace(method, options=options).for_cases(self.problem, loadings).solver(self.problem)
 
     def _check(self) -> list[Loading]:
         check_tolerance(self.tolerance)

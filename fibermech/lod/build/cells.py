@@ -15,10 +15,14 @@ import scipy.sparse as sp
 
 from fibermech._core.arrays import Array, Sparse, column_dot, distinct
 from fibermech._core.sparse import dense_rows
+from fibermech.lod.space.basis import Block
 from fibermech.solvers.blocks import BlockMatrix
 
 from .elimination import eliminate
-from .records import CondensedTile, Share, Tile, Uncondensed
+from .naming import LINES, SAMPLES
+from .pieces import Piece
+from .records import CondensedTile, OwnTerms, Share, Tile, Uncondensed
+from .sums import measures_of
 
 _MOST_KEPT = 7000  # unknowns of a dense block; beyond it a sparse factorization of the patch is cheaper
 
@@ -75,50 +79,73 @@ def cells_of(tile: Tile) -> Iterator[Cell]:
     touches = tile.touches
     starts = tile.row_starts
     local = np.empty(rows.shape[1], np.int32)
-    for k, number in enumerate(tile.cells.tolist()):
+    for k, number in enumerate(tile.order.cells.tolist()):
         dofs = touches.indices[touches.indptr[k] : touches.indptr[k + 1]]
         local[dofs] = np.arange(len(dofs))
         pointers = rows.indptr[starts[k] : starts[k + 1] + 1]
         span = slice(pointers[0], pointers[-1])
         parts = (rows.data[span], local[rows.indices[span]], pointers - pointers[0])
         own = sp.csr_array(parts, (len(pointers) - 1, len(dofs)))
-        yield Cell(tile, number, dofs, own, tile.homes[dofs] == number, tile.samples[k], int(starts[k]))
+        yield Cell(tile, number, dofs, own, tile.homes[dofs] == number, tile.order.samples[k], int(starts[k]))
 
 
-def condense(tile: Tile) -> CondensedTile:
-    shares, interiors = {}, {}
-    if tile.corrected:
-        for cell in cells_of(tile):
-            shares[cell.number], inner_nodes = _share(cell)
-            if inner_nodes is not None:
-                interiors[cell.number] = inner_nodes
-    return CondensedTile(tile, shares, interiors)
+def condense(given: Tile | Piece) -> CondensedTile:
+    tile = given.tile() if isinstance(given, Piece) else given
+    shares, interiors, own = {}, {}, {}
+    for cell in cells_of(tile) if tile.order.is_corrected else ():
+        shares[cell.number], inner_nodes, terms = _share(cell)
+        if terms:
+            own[cell.number] = terms
+        elif inner_nodes is not None:
+            interiors[cell.number] = inner_nodes
+    return CondensedTile(None if tile.order.is_light else tile, measures_of(tile), own, shares, interiors)
 
 
-def _share(cell: Cell) -> tuple[Share, Array | None]:
-    """A cell's share; and its inner nodes, if they were eliminated."""
+def _share(cell: Cell) -> tuple[Share, Array | None, OwnTerms | None]:
+    """A cell's share; its inner nodes, if they were eliminated; and its own terms, for a light build."""
     tile = cell.tile
     rhs, columns, energies = cell.right_hand_sides()
+    tested = columns[:0]
+    if tile.order.is_light:
+        more, tested = cell.on_home(tile.tested_loads)
+        rhs = np.hstack([rhs, more])
     weights, numbers = cell.on_home(tile.constraints)
     fixed = tile.fixed[cell.dofs]
     shared = tile.degrees[cell.dofs] > 1
 
     inner = (~fixed & ~shared).sum()
     outer = (~fixed & shared).sum()
-    is_worth_it = tile.condense and outer / 2 < inner and outer <= _MOST_KEPT
+    is_worth_it = tile.order.condenses and outer / 2 < inner and outer <= _MOST_KEPT
     eliminated = None
-    if is_worth_it and tile.is_local[numbers].all():
+    if is_worth_it and np.isin(numbers, tile.local).all():
         eliminated = eliminate(cell.matrix, fixed, shared, weights, rhs)
 
     operator: Array | Uncondensed
     if eliminated:
-        kept, operator, rhs, gains, inner_nodes = eliminated
-        energies -= gains
+        kept, operator, reduced, gains, inner_nodes = eliminated
     else:
         kept = np.flatnonzero(~fixed)
         rows = cell.rows[:, kept]
         operator = Uncondensed(sp.tril(rows.T @ rows, format="csr"), weights[kept], numbers)
-        rhs = rhs[kept]
-        inner_nodes = None
-    at = cell.dofs[kept]
-    return Share(tile.dofs[at], tile.degrees[at], operator, rhs, columns, energies), inner_nodes
+        reduced, gains, inner_nodes = rhs[kept], np.zeros((rhs.shape[1],) * 2), None
+    at, count = cell.dofs[kept], len(columns)
+    share = Share(
+        tile.dofs[at], tile.degrees[at], operator, reduced[:, :count], columns, energies - np.diag(gains)[:count]
+    )
+    terms = _own_terms(cell, np.append(columns, tested), rhs, reduced, gains[:count]) if tile.order.is_light else None
+    return share, inner_nodes, terms
+
+
+def _own_terms(cell: Cell, columns: Array, rhs: Array, reduced: Array, gains: Array) -> OwnTerms:
+    """Of φ + w in condensed.py. The `gains` are the products of each w with all the right-hand sides."""
+    count, (lift, hats) = len(gains), cell.lifts
+    loads = np.flatnonzero((columns >= LINES) & (columns < SAMPLES))
+    loads = loads[np.argsort(columns[loads])]
+    work = gains[:, loads]
+    work[: len(hats)] += lift.T @ rhs[:, loads]
+
+    # A hat's φ + w has the least energy for its rim, so it is orthogonal to every load's w.
+    energies, strains = np.zeros((count, count)), cell.rows @ lift
+    energies[: len(hats), : len(hats)] = strains.T @ strains - gains[: len(hats), : len(hats)]
+    energies[len(hats) :, len(hats) :] = gains[len(hats) :, len(hats) : count]
+    return OwnTerms(energies, Block(columns[:count], columns[loads], work), reduced[:, loads])

@@ -7,6 +7,7 @@ from fibermech._core.arrays import Array, ratio
 from fibermech.lod.space.basis import Block, Compressed, rigid_columns
 
 from .cells import Cell
+from .records import Compression
 
 LOSS_SAMPLES = 4
 _WORTH_KEEPING = 0.75  # of a block's bytes: a compression that needs more is not worth its loss
@@ -17,12 +18,13 @@ _ON_THE_RIM = 1e-12  # the share of a diagonal entry that other cells must give,
 _DEPENDENT = 1e-10  # a rigid motion with less of the largest one's energy depends on the others
 
 
-def compressed(cell: Cell, basis: Array, columns: Array, allowed: Array) -> tuple[list[Block], list[Block]]:
+def compressed(cell: Cell, basis: Array, compression: Compression) -> tuple[list[Block], list[Block]]:
     """The cell's blocks, and samples of what they lose, in the energy of all the edges that touch the cell.
 
     Prescribed values and each function's rigid motion are kept exactly.
     """
-    tile = cell.tile
+    tile, columns, allowed = cell.tile, compression.columns, compression.allowed
+    assert allowed is not None
     is_fixed = tile.fixed[cell.dofs]
     held = np.flatnonzero(cell.is_home & is_fixed)
     free = np.flatnonzero(cell.is_home & ~is_fixed)
@@ -44,7 +46,7 @@ def compressed(cell: Cell, basis: Array, columns: Array, allowed: Array) -> tupl
     inverse = np.linalg.pinv(gram[:count, :count] * sizes * sizes.T, _DEPENDENT, hermitian=True)
     motions = sizes * inverse @ (sizes * gram[:count, count:])
 
-    scale = np.maximum(allowed[columns], _ROUNDING * np.sqrt(np.abs(np.diag(gram)[count:])))
+    scale = np.maximum(allowed, _ROUNDING * np.sqrt(np.abs(np.diag(gram)[count:])))
     scale[scale == 0] = 1
     rest = (gram[count:, count:] - gram[count:, :count] @ motions) / scale / scale[:, None]
     energies, vectors = eigh(rest, driver="evd", check_finite=False)

@@ -1,206 +1,195 @@
-"""Element correctors on patches, summed into a basis: the four rounds of jobs that make up a build."""
+"""Element correctors on patches, and what is summed from them: the rounds of jobs that make up a build."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
 
-from fibermech._core.arrays import Array, Sparse, distinct, offsets, ratio
-from fibermech._core.jobs import Job, Runner
-from fibermech._core.progress import track
-from fibermech._core.records import Stored, is_whole, read_record, write_record
-from fibermech.lod.space.basis import Basis, Block, sum_of_blocks
-from fibermech.lod.space.estimator import Estimator
+from fibermech._core.arrays import Array, distinct
+from fibermech._core.records import Record, Stored, read_record
+from fibermech._core.work import Work
+from fibermech.lod.space.basis import Basis, Block
 from fibermech.solvers.cholmod import load_cholmod
 
 from .cells import condense
+from .condensed import project_condensed
 from .finishing import finish
 from .galerkin import project
-from .iterated import BlockIteration
+from .iterated import Iterated
 from .layout import Layout
+from .naming import LINES, SAMPLES, SWELLINGS
 from .patch_solve import solve_patch
 from .patches import Partition
-from .records import Compression, CondensedTile, FinishedTile, PatchCorrectors, Products, Share, Tile
-from .sources import Plan, Sources
-from .workspace import Scratch
+from .pieces import Piece
+from .records import Compression, CondensedTile, FinishedTile, Gathered, Order, PatchCorrectors, Share, Sums, Tile
+from .sources import Plan
+from .sums import add_up
 
-_DEPENDENT = 1e-8  # a singular value under this share of the largest comes from functions that are dependent
 _LOADS_MAY_LOSE = 10.0  # times what a hat may: a load's corrector is a small part of its answer
+_TERMS_A_SUM = 12
+_STEPS_AN_OCTAVE = 2  # of a column's energy: it is rounded, so that a small change elsewhere leaves a tile as it is
+
+Cut = Callable[[list[Order]], Sequence[Tile | Piece]]
+
+
+class Corrected(NamedTuple):
+    sums: Sums | None
+    finished: list[Path]
+    """The tiles of the basis. A light build has none."""
+    errors: list[Block]
+    """Samples of the columns and of their last steps, where they were iterated."""
 
 
 class Correction:
-    """The correctors of some sources. With no patches, the sources' lifts are left as they are.
+    """The correctors of the tiles that `cut` gives. With no patches, their lifts are left as they are.
 
-    Records that an earlier run left in `scratch` are not computed again.
+    `is_active` marks the cells that have a right-hand side, and then nothing is summed.
     """
 
-    def __init__(self, partition: Partition, sources: Sources, scratch: Scratch, plan: Plan) -> None:
+    def __init__(
+        self,
+        partition: Partition,
+        cut: Cut,
+        work: Work,
+        plan: Plan,
+        is_active: Array | None = None,
+        iterated: Iterated | None = None,
+    ) -> None:
         self.partition = partition
-        self._sources = sources
-        self._scratch = scratch
-        self._plan = plan
+        self.plan = plan
+        self._cut, self._work = cut, work
+        self._is_active, self._iterated = is_active, iterated
+        self._cells: list[Path] = []
+        self._finished: list[Path] = []
 
-    def run(self, run: Runner, wider: Array | int = 0) -> Basis:
-        """Compute the basis. A later run with `wider` patches for some blocks solves only those again."""
+    def run(self, wider: Array | int = 0) -> Corrected:
+        """A later run with `wider` patches for some blocks solves only those again."""
         load_cholmod()
-        self._layout = layout = Layout(self.partition, self._sources, self._plan, wider)
+        work = self._work
+        self.layout = layout = Layout(self.partition, self.plan, wider, self._is_active)
         layout.require_memory()
+        if not self._cells:
+            tiles = self._cut(layout.orders(is_corrected=bool(layout.patches)))
+            self._cells = [work.plan("cells", condense, [tile], "Cells", is_passed_on=True) for tile in tiles]
+        self._plan_patches()
 
-        # Work back from what is missing to what it still needs.
-        tiles = range(len(layout.tiles))
-        unprojected = self._missing("sums", tiles) if self._sources.load_count else []
-        unfinished = self._missing("basis", tiles)
-        patches = range(len(layout.patch_names)) if unfinished else ()
-        unsolved = [number for number in patches if not is_whole(self._patch_file(number))]
-        needed = {*unprojected, *unfinished}.union(*(layout.tiles_of_patch[number] for number in unsolved))
-        uncondensed = self._missing("cells", sorted(needed))
-
-        def run_round(label: str, job: Callable[[int], Job], numbers: Sequence[int]) -> None:
-            for _ in track(run(map(job, numbers)), label, len(numbers)):
-                pass
-
-        run_round("Cells", self._cell_job, uncondensed)
-        if self._plan.iterated:
-            self._iterate(unsolved)
+        numbers, patches = range(len(layout.tiles)), []
+        if self.plan.is_light:
+            terms = list(map(self._condensed_term, numbers))
         else:
-            run_round("Patches", self._patch_job, unsolved)
-        if unfinished:
-            run_round("Basis", partial(self._basis_job, self._compression()), unfinished)
-        run_round("Coarse system", self._product_job, unprojected)
-        return _stored_basis(self._sources.lifts.shape, self._scratch, self._files("basis"))
+            patches = self._gathered() if self.plan.threshold or self._iterated else []
+            compression = self._compression(patches)
+            self._finished = [self._basis(compression, patches, tile) for tile in numbers]
+            work.finish(self._finished)
+            terms = list(map(self._term, numbers)) if self._is_active is None else []
+        errors = [Block(np.arange(len(p.errors)), p.columns, p.errors) for p in patches if p.errors is not None]
+        return Corrected(self._summed(terms) if terms else None, self._finished, errors)
 
-    def products(self) -> tuple[Sparse, Sparse]:
-        """ΨᵀKΨ and ΨᵀF, summed over the tiles in one order, so that any workers give the same bits."""
-        size = self._sources.column_count
-        paths = self._files("sums")
-        stiffness = sum_of_blocks((read_record(path, Products).stiffness for path in paths), (size, size))
-        work = sum_of_blocks((read_record(path, Products).work for path in paths), (size, self._sources.load_count))
-        return stiffness, work
+    def basis(self, names: Array, width: int, columns: Array) -> Basis:
+        """That of the last run, on the nodes and the columns that have these names."""
+        order, paths, work = np.argsort(names), self._finished, self._work
+        ordered = names[order]
 
-    def estimator(self, free_count: int) -> Estimator | None:
-        """Its first groups are the blocks, and the others are the cells that were compressed."""
-        size = self._sources.column_count
-        samples = self._plan.samples
-        paths = self._files("basis")
-        if self._plan.iterated:
-            sampled = self._iteration_errors(free_count)
-            groups = [len(sampled)]
-        elif samples:
-            groups = [samples] * int(self._layout.blocks.max() + 1)
-            terms = (read_record(path, FinishedTile).residuals for path in paths)
-            sampled = sum_of_blocks(terms, (sum(groups), size)) / np.sqrt(samples)
-        else:
-            return None
+        def numbered(block: Block) -> Block:
+            nodes, components = np.divmod(block.dofs, width)
+            dofs = order[np.searchsorted(ordered, nodes)] * width + components
+            return replace(block, dofs=dofs, columns=np.searchsorted(columns, block.columns))
 
-        losses = [_in_memory(loss) for path in paths for loss in read_record(path, FinishedTile).losses]
-        starts = offsets(np.array([len(loss.dofs) for loss in losses], int))
-        placed = (replace(loss, dofs=loss.dofs + start) for loss, start in zip(losses, starts, strict=False))
-        lost = sum_of_blocks(placed, (starts[-1], size))
-        matrix = sp.vstack([sp.csr_array(sampled), lost], format="csr")
-        return Estimator(matrix, offsets(np.append(groups, np.diff(starts))))
+        def blocks() -> Iterator[Block]:
+            for path in paths:  # a temporary folder lasts as long as its work
+                for of_cell in read_record(work.folder / path.name, FinishedTile).blocks.values():
+                    yield from map(numbered, of_cell)
+
+        return Basis((len(names) * width, len(columns)), blocks)
 
     def clear(self) -> None:
-        """Remove all but what the last run's model and a resumed build need."""
-        for path in self._scratch.path.iterdir():
-            if path != self._errors_file and not path.name.endswith(self._layout.stamp):
-                path.unlink(missing_ok=True)
+        """Give up all but the basis of the last run."""
+        self._work.keep_only(self._finished)
 
-    def _file(self, kind: str, tile: int) -> Path:
-        stamp = "" if kind == "cells" else self._layout.stamp  # a condensed cell serves any patches
-        return self._scratch.path / f"{kind}-{tile}{stamp}"
-
-    def _files(self, kind: str) -> list[Path]:
-        return [self._file(kind, tile) for tile in range(len(self._layout.tiles))]
-
-    def _missing(self, kind: str, tiles: Sequence[int]) -> list[int]:
-        return [tile for tile in tiles if not is_whole(self._file(kind, tile))]
-
-    def _patch_file(self, number: int) -> Path:
-        return self._scratch.path / f"patch-{self._layout.patch_names[number]}"
-
-    @property
-    def _errors_file(self) -> Path:
-        return self._scratch.path / "errors"
-
-    def _cell_job(self, tile: int) -> Job:
-        return Job(condense, [self._layout.tile(tile)], self._file("cells", tile))
-
-    def _patch_job(self, number: int) -> Job:
-        patch = self._layout.patch(number)
-        shares = []
-        for tile in self._layout.tiles_of_patch[number]:
-            cells = patch.cells[patch.tiles == tile].tolist()
-            shares.append(Stored(self._file("cells", tile), CondensedTile, partial(_shares_of, cells)))
-        return Job(solve_patch, [patch, *shares], self._patch_file(number), alone=self._layout.covers)
-
-    def _iterate(self, numbers: list[int]) -> None:
-        sources = self._sources
-        plan = self._plan
-        assert plan.pilots is not None
-        iteration = BlockIteration(self.partition.system, sources.lifts, sources.loads, plan.pilots, plan.iterated)
-        for number in track(numbers, "Blocks of columns", len(numbers)):
-            columns = self._layout.batches[number]
-            fields, energies, errors = iteration.solve(columns)
-            dofs = (distinct(self.partition.touches[cells].indices) for cells in self._layout.tiles)
-            by_tile = {tile: Block(own, columns, fields[own]) for tile, own in enumerate(dofs)}
-            write_record(self._patch_file(number), PatchCorrectors(by_tile, columns, energies, errors))
-            del fields, by_tile
-
-    def _iteration_errors(self, free_count: int) -> Array:
-        """The coarse solve takes away the part of the error that the free functions can."""
-        steps, functions = np.split(read_record(self._errors_file, Block).values, 2)
-        free = functions[:, :free_count]
-        free = free * ratio(np.ones(1), np.linalg.norm(free, axis=0))
-        return steps - free @ np.linalg.lstsq(free, steps, _DEPENDENT)[0]
-
-    def _compression(self) -> Compression:
-        size = self._sources.column_count
-        energies = np.zeros(size)
-        errors = []
-        for number in range(len(self._layout.patch_names)):
-            patch = read_record(self._patch_file(number), PatchCorrectors)
-            in_basis = patch.columns < size  # the others are samples
-            energies[patch.columns[in_basis]] += patch.energies[in_basis]
-            if patch.errors is not None:
-                errors.append(_in_memory(Block(np.arange(len(patch.errors)), patch.columns, patch.errors)))
-
-        if self._plan.iterated:
-            rows = np.arange(len(errors[0].dofs) if errors else 0)
-            sampled = sum_of_blocks(errors, (len(rows), size)).toarray()
-            write_record(self._errors_file, Block(rows, np.arange(size), sampled))
+    def _plan_patches(self) -> None:
+        layout = self.layout
+        if self._iterated:
+            self._patches = self._iterated.planned(self._work, layout.tiles)
+            tiles_of_patch = [list(range(len(layout.tiles)))] * len(self._patches)
         else:
-            load_columns = np.arange(size - self._sources.load_count, size)
-            not_swellings = np.setdiff1d(load_columns, self._sources.strains.indices)
-            energies[not_swellings] *= _LOADS_MAY_LOSE**2
+            self._patches = list(map(self._patch, range(len(layout.patches))))
+            tiles_of_patch = layout.tiles_of_patch
+        self._reaching: list[list[int]] = [[] for _ in layout.tiles]
+        for number, tiles in enumerate(tiles_of_patch):
+            for tile in tiles:
+                self._reaching[tile].append(number)
 
-        if not self._plan.threshold:
-            return Compression(np.zeros(0))
-        return Compression(self._plan.threshold * np.sqrt(energies))
+    def _patch(self, number: int) -> Path:
+        patch = self.layout.patch(number)
+        shares = [
+            Stored(self._cells[tile], CondensedTile, partial(_shares_of, patch.cells[patch.tiles == tile].tolist()))
+            for tile in self.layout.tiles_of_patch[number]
+        ]
+        alone = self.layout.covers
+        return self._work.plan("patch", solve_patch, [patch, *shares], "Patches", alone=alone, is_passed_on=True)
 
-    def _basis_job(self, compression: Compression, tile: int) -> Job:
-        own = Stored(self._file("cells", tile), CondensedTile, _without_shares)
-        reaching = [number for number, tiles in enumerate(self._layout.tiles_of_patch) if tile in tiles]
-        correctors = [Stored(self._patch_file(number), PatchCorrectors, partial(_on_tile, tile)) for number in reaching]
-        return Job(finish, [own, compression, *correctors], self._file("basis", tile))
+    def _correctors_on(self, tile: int) -> list[Stored[PatchCorrectors, Block]]:
+        return [Stored(self._patches[n], PatchCorrectors, partial(_on_tile, tile)) for n in self._reaching[tile]]
 
-    def _product_job(self, tile: int) -> Job:
-        dofs = self.partition.touches[self._layout.tiles[tile]].indices
-        homes = distinct(self.partition.homes[dofs])
-        home_tiles = self._layout.tile_of_cell[homes]
-        blocks = []
+    def _condensed_term(self, tile: int) -> Path:
+        inputs: list[Stored[Any, Any]] = [Stored(self._cells[tile], CondensedTile, _whole), *self._correctors_on(tile)]
+        return self._work.plan("light", project_condensed, inputs, "Coarse system", is_passed_on=True)
+
+    def _gathered(self) -> list[PatchCorrectors]:
+        parts = [Stored(path, PatchCorrectors, _without_correctors) for path in self._patches]
+        path = self._work.plan("energies", _gather, parts, "Energies")
+        self._work.finish([path])
+        return read_record(path, Gathered).patches
+
+    def _compression(self, patches: list[PatchCorrectors]) -> Compression | None:
+        if not self.plan.threshold:
+            return None
+        columns, numbers = np.unique(np.concatenate([patch.columns for patch in patches]), return_inverse=True)
+        energies: Array = np.bincount(numbers, np.concatenate([patch.energies for patch in patches]))
+        if not self._iterated:
+            energies[(columns >= LINES) & (columns < SWELLINGS)] *= _LOADS_MAY_LOSE**2
+        octaves = np.round(_STEPS_AN_OCTAVE * np.log2(np.maximum(energies, 1e-300))) / _STEPS_AN_OCTAVE
+        allowed = self.plan.threshold * np.exp2(octaves / 2) * (energies > 0)
+        return Compression(columns[columns < SAMPLES], allowed[columns < SAMPLES])
+
+    def _basis(self, compression: Compression | None, patches: list[PatchCorrectors], tile: int) -> Path:
+        own = Compression(np.zeros(0, int), None)
+        if compression:
+            own = compression.on(distinct(np.concatenate([patches[n].columns for n in self._reaching[tile]])))
+        inputs = [Stored(self._cells[tile], CondensedTile, _without_shares), own, *self._correctors_on(tile)]
+        return self._work.plan("basis", finish, inputs, "Basis")  # type: ignore[arg-type]
+
+    def _term(self, tile: int) -> Path:
+        homes = self.partition.reached_from(self.layout.tiles[tile])
+        home_tiles = self.layout.tile_of_cell[homes]
+        inputs: list[Stored[Any, Any]] = [Stored(self._cells[tile], CondensedTile, _without_shares)]
         for other in distinct(home_tiles).tolist():
             cells = homes[home_tiles == other].tolist()
-            blocks.append(Stored(self._file("basis", other), FinishedTile, partial(_blocks_of, cells)))
-        own = Stored(self._file("cells", tile), CondensedTile, _tile_of)
-        return Job(project, [own, *blocks], self._file("sums", tile))
+            inputs.append(Stored(self._finished[other], FinishedTile, partial(_blocks_of, cells)))
+        return self._work.plan("term", project, inputs, "Coarse system", is_passed_on=True)
+
+    def _summed(self, terms: list[Path]) -> Sums:
+        """In a tree that does not hang on the workers, so that any give the same bits."""
+        while True:
+            groups = [terms[start : start + _TERMS_A_SUM] for start in range(0, len(terms), _TERMS_A_SUM)]
+            is_last = len(groups) == 1
+            inputs = ([Stored(path, Sums, _whole) for path in group] for group in groups)
+            kind = "total" if is_last else "sum"
+            terms = [self._work.plan(kind, add_up, own, "Sums", is_passed_on=not is_last) for own in inputs]
+            if is_last:
+                self._work.finish(terms)
+                return read_record(terms[0], Sums)
 
 
-def _in_memory(block: Block) -> Block:
-    """A copy, which does not keep the block's file mapped."""
-    return replace(block, dofs=block.dofs + 0, columns=block.columns + 0, values=block.values + 0)
+def _whole(record: Record) -> Any:
+    return record
+
+
+def _gather(*patches: PatchCorrectors) -> Gathered:
+    return Gathered(list(patches))
 
 
 def _shares_of(cells: list[int], tile: CondensedTile) -> dict[int, Share]:
@@ -211,8 +200,8 @@ def _without_shares(tile: CondensedTile) -> CondensedTile:
     return replace(tile, shares={})
 
 
-def _tile_of(condensed: CondensedTile) -> Tile:
-    return condensed.tile
+def _without_correctors(patch: PatchCorrectors) -> PatchCorrectors:
+    return replace(patch, by_tile={})
 
 
 def _on_tile(tile: int, patch: PatchCorrectors) -> Block:
@@ -221,12 +210,3 @@ def _on_tile(tile: int, patch: PatchCorrectors) -> Block:
 
 def _blocks_of(cells: list[int], tile: FinishedTile) -> dict[int, list[Block]]:
     return {cell: tile.blocks[cell] for cell in cells}
-
-
-def _stored_basis(shape: tuple[int, int], scratch: Scratch, paths: list[Path]) -> Basis:
-    def blocks() -> Iterator[Block]:
-        for path in paths:
-            for of_cell in read_record(scratch.path / path.name, FinishedTile).blocks.values():
-                yield from of_cell
-
-    return Basis(shape, blocks)

@@ -30,7 +30,7 @@ class Eliminated(NamedTuple):
     schur: Array
     rhs: Array
     gains: Array
-    """For each right-hand side, the energy of the response to it when the kept unknowns stay put."""
+    """The products of the right-hand sides with the responses to them, when the kept unknowns stay put."""
     inner_nodes: Array
 
 
@@ -52,7 +52,7 @@ def eliminate(matrix: BlockMatrix, fixed: Array, shared: Array, weights: Array, 
         schur = np.ascontiguousarray(schur[is_free][:, is_free])
     outer = half[inner:][is_free]
     products = half[:inner, :count].T @ half[:inner]
-    gains = column_dot(half[:inner, count:], half[:inner, count:])
+    gains = half[:inner, count:].T @ half[:inner, count:]
 
     if count:
         lower, failed = lapack.dpotrf(products[:, :count], lower=True)
@@ -66,7 +66,7 @@ def eliminate(matrix: BlockMatrix, fixed: Array, shared: Array, weights: Array, 
         if len(kept):
             schur = blas.dsyrk(1.0, coupling, 1.0, schur.T, trans=True, lower=True, overwrite_c=True).T
         outer[:, count:] -= coupling.T @ loads
-        gains -= column_dot(loads, loads)
+        gains -= loads.T @ loads
     nodes = sparsity.order[: inner // matrix.width]
     return Eliminated(kept, packed(schur, 1 / scale[kept]), outer[:, count:] / scale[kept, None], gains, nodes)
 

@@ -8,24 +8,24 @@ from fibermech.lod.space.basis import Block
 from .cells import Cell, cells_of
 from .compression import compressed
 from .elimination import extend
+from .naming import SAMPLES, places_of
 from .records import Compression, CondensedTile, FinishedTile
 
 
 def finish(condensed: CondensedTile, compression: Compression, *correctors: Block) -> FinishedTile:
     tile = condensed.tile
-    size = tile.lifts.shape[1]
+    assert tile
     loads = tile.tested_loads
-    first_load = size - loads.shape[1]
-    own = [tile.lifts.indices, tile.corrected_loads.indices, tile.strains.indices, loads.indices + first_load]
+    own = [tile.lifts.indices, tile.corrected_loads.indices, tile.strains.indices, loads.indices]
     corrected = [block.columns for block in correctors]
-    columns = distinct(np.concatenate([*own, tile.samples.ravel(), *corrected]))
-    count = int(np.searchsorted(columns, size))  # the others are samples
+    columns = distinct(np.concatenate([*own, tile.order.samples.ravel(), *corrected]))
+    count = int(np.searchsorted(columns, SAMPLES))  # the others are samples
     reached = distinct(np.concatenate([tile.dofs[:0], *(block.dofs for block in correctors)]))
     summed = np.zeros((len(reached), len(columns)))
     for block in correctors:
         add_block(summed, np.searchsorted(reached, block.dofs), np.searchsorted(columns, block.columns), block.values)
     slot = np.full(len(tile.dofs), -1)
-    slot[np.searchsorted(tile.dofs, reached)] = np.arange(len(reached))
+    slot[places_of(reached, tile.dofs)] = np.arange(len(reached))
 
     blocks = {}
     losses = []
@@ -40,13 +40,13 @@ def finish(condensed: CondensedTile, compression: Compression, *correctors: Bloc
             load, load_columns = cell.on_home(loads)
             forces = cell.matrix @ samples if inner_nodes is not None else cell.rows.T @ (cell.rows @ samples)
             add_block(residuals, sampled, named, forces.T @ basis)
-            add_block(residuals, sampled, np.searchsorted(columns, load_columns + first_load), -samples.T @ load)
-        if len(compression.allowed):
-            blocks[cell.number], loss = compressed(cell, basis, columns[named], compression.allowed)
+            add_block(residuals, sampled, np.searchsorted(columns, load_columns), -samples.T @ load)
+        if compression.allowed is not None:
+            blocks[cell.number], loss = compressed(cell, basis, compression.on(columns[named]))
             losses += loss
         else:
             blocks[cell.number] = [Block(tile.dofs[cell.dofs[cell.is_home]], columns[named], basis[cell.is_home])]
-    return FinishedTile(blocks, Block(columns[count:] - size, columns[:count], residuals), losses)
+    return FinishedTile(blocks, Block(columns[count:], columns[:count], residuals), losses)
 
 
 def _corrected(

@@ -1,4 +1,4 @@
-"""The last round of a build: ΨᵀKΨ and ΨᵀF, for the basis as it is stored."""
+"""The fourth round of a build with fields: ΨᵀKΨ and ΨᵀF, for the basis as it is stored."""
 
 from collections.abc import Mapping
 
@@ -9,11 +9,14 @@ from fibermech._core.sparse import dense_rows, used_columns
 from fibermech.lod.space.basis import Block, Compressed
 
 from .cells import cells_of
-from .records import Products, Tile
+from .naming import places_of
+from .records import CondensedTile, Sums
 
 
-def project(tile: Tile, *blocks_by_tile: Mapping[int, list[Block]]) -> Products:
+def project(condensed: CondensedTile, *blocks_by_tile: Mapping[int, list[Block]]) -> Sums:
     """Each further argument has, by cell, the blocks in one tile that this tile's rows reach."""
+    tile = condensed.tile
+    assert tile
     by_cell = {cell: blocks for other in blocks_by_tile for cell, blocks in other.items()}
     of_blocks = [block.columns for blocks in by_cell.values() for block in blocks]
     columns = distinct(np.concatenate([tile.dofs[:0], *of_blocks]))
@@ -24,7 +27,7 @@ def project(tile: Tile, *blocks_by_tile: Mapping[int, list[Block]]) -> Products:
         numbers = tile.dofs[cell.dofs]
         rows = cell.rows
         for block in by_cell.get(cell.number, ()):
-            own = np.searchsorted(numbers, block.dofs)
+            own = places_of(block.dofs, numbers)
             used = np.searchsorted(columns, block.columns)
             load, named = dense_rows(tile.tested_loads, cell.dofs[own])
             add_block(work, used, np.searchsorted(load_columns, named), block.tested(load))
@@ -39,7 +42,7 @@ def project(tile: Tile, *blocks_by_tile: Mapping[int, list[Block]]) -> Products:
         strains = rows @ basis
         used = np.searchsorted(columns, named)
         add_block(gram, used, used, strains.T @ strains)
-    return Products(Block(columns, columns, gram), Block(columns, load_columns, work))
+    return Sums(Block(columns, columns, gram), Block(columns, load_columns, work), condensed.measures)
 
 
 def _split(rows: Sparse, dofs: Array) -> tuple[Sparse, Sparse]:
@@ -51,7 +54,7 @@ def _split(rows: Sparse, dofs: Array) -> tuple[Sparse, Sparse]:
 
 
 def _rows_of(blocks: list[Block], dofs: Array) -> tuple[Array, Array]:
-    """The basis on some sorted unknowns, and its columns there."""
+    """The basis on some unknowns, and its columns there."""
     columns = distinct(np.concatenate([dofs[:0], *(block.columns for block in blocks)]))
     basis = np.zeros((len(dofs), len(columns)))
     for block in blocks:

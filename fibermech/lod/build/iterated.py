@@ -5,17 +5,27 @@ a plain solve. All take the same steps of conjugate gradients, whose lengths a f
 The basis is then linear in its data: what cancels in the hats, such as a rigid motion, cancels in their errors too.
 """
 
-from functools import cached_property
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache, cached_property, partial
+from pathlib import Path
 
 import numpy as np
 import scipy.sparse as sp
 
 from fibermech._core.arrays import Array, Sparse, column_dot, ratio
+from fibermech._core.records import Record, digest_of
+from fibermech._core.work import Work
 from fibermech.errors import InputError
+from fibermech.lod.space.basis import Block
 from fibermech.lod.space.hats import Columns
 from fibermech.problem.subsystem import Subsystem
 from fibermech.solvers.two_level import TwoLevel
 
+from .records import PatchCorrectors
+from .tiles import Assembled
+
+_COLUMNS_AT_ONCE = 32  # each takes several fields of memory
 SAMPLES = 1024
 _PILOTS = 2  # of the lifts, and as many of the loads
 _LAST_STEPS = 3  # their sum stands for the error
@@ -32,6 +42,53 @@ def pilot_cases(columns: Columns, loads: int) -> Array:
     draws[:-1, :, _PILOTS:] = 0  # the supports move in the first pilots
     draws[-1, :, :_PILOTS] = 0  # and the free columns, whose support is −1, are loads in the others
     return np.pad(draws[columns.supports, columns.components], ((0, loads), (0, 0)))
+
+
+@dataclass(frozen=True)
+class _Batch(Record):
+    digest: list[int]
+    """Of all that the columns depend on."""
+    columns: Array
+
+
+@dataclass(frozen=True)
+class _Everything(Record):
+    matrices: list[Sparse]
+    arrays: list[Array]
+
+
+class Iterated:
+    """Batches of columns, which stand for the patches. `names` has those of the columns of the lifts and the loads."""
+
+    def __init__(
+        self, assembled: Assembled, lifts: Sparse, loads: Sparse, names: Array, pilots: Array, error: float
+    ) -> None:
+        system = assembled.system
+        self._assembled, self._names = assembled, names
+        self._iteration: Callable[[], BlockIteration] = cache(
+            partial(BlockIteration, system, lifts, loads, pilots, error)
+        )
+        has_load = abs(loads).T @ ~system.fixed > 0
+        self._columns = np.flatnonzero((np.diff(lifts.tocsc().indptr) > 0) | has_load)
+        arrays = [system.holder, system.network.points, names, np.array([error])]
+        self._digest = list(digest_of(_Everything([system.rows, lifts, loads], arrays)))
+
+    def planned(self, work: Work, tiles: list[Array]) -> list[Path]:
+        """They are solved at once, and the iteration's memory is given back."""
+        batches = np.array_split(self._columns, 1 + len(self._columns) // (_COLUMNS_AT_ONCE + 1))
+        solve, options = partial(self._solve, tiles), {"alone": True, "stays_here": True}
+        paths = [
+            work.plan("patch", solve, [_Batch(self._digest, own)], "Blocks of columns", **options) for own in batches
+        ]
+        work.finish(paths)
+        self._iteration.cache_clear()  # type: ignore[attr-defined]
+        return paths
+
+    def _solve(self, tiles: list[Array], batch: _Batch) -> PatchCorrectors:
+        fields, energies, errors = self._iteration().solve(batch.columns)
+        columns, places = self._names[batch.columns], map(self._assembled.dofs_in, tiles)
+        by_tile = {tile: Block(names, columns, fields[dofs]) for tile, (dofs, names) in enumerate(places)}
+        return PatchCorrectors(by_tile, columns, energies, errors)
 
 
 class BlockIteration:

@@ -1,4 +1,4 @@
-"""Who owns each strain row, which cells make each patch, and which cells make each job."""
+"""Which cells make each patch, and which cells make each job."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -6,10 +6,12 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from fibermech._core.arrays import Array, Sparse, distinct, offsets
+from fibermech._core.arrays import Array, Sparse, distinct
 from fibermech.lod.space.settings import Settings
+from fibermech.network.graph import Network
 from fibermech.network.grid import Grid
-from fibermech.problem.subsystem import Subsystem, dofs_of
+from fibermech.problem.subsystem import Subsystem
+from fibermech.solvers.cost import Body
 
 _TILE_DOFS = 12_000
 _MERGED_DOFS = {1: 80_000, 2: 80_000, 3: 3_000}  # the most that cells taken as one may have
@@ -25,35 +27,30 @@ class Patch:
 
 
 class Partition:
-    """K as a sum of K_T over the cells.
-
-    A row belongs wholly to the lowest cell that it reaches. Against half to each side, this halves
-    the nodes between cells, and keeps the hats that K_T reaches to one side of T.
+    """The grid's cells, given that of each node. A row of B may `reach` over so many edges.
 
     Where blocks and layers are both even, every patch is made of whole groups of two cells a side. Such a
     group is one cell from here on, so that the lines inside it are eliminated once, and not in each patch.
     """
 
-    def __init__(self, system: Subsystem, grid: Grid, cells: Array, settings: Settings) -> None:
-        self.system = system
+    def __init__(self, system: Subsystem, grid: Grid, cells: Array, settings: Settings, reach: int = 1) -> None:
+        self.width = len(system.components)
+        self.body = Body.of(system.network, self.width)
         self.merged = merged = _merged_side(system, grid, cells, settings)
         self._layers = settings.layers // merged
         self._block = settings.block // merged
         self.homes = grid.blocks(merged)[cells].astype(np.int32)
+        """Each node's cell."""
         self.grid = Grid(grid.frame, tuple(-(-count // merged) for count in grid.shape))
         """For which cells are neighbours, not for where they are."""
         self.blocks = self.grid.blocks(self._block)
         """The block of each cell."""
 
-        cell_count = self.grid.cell_count
-        owners = np.minimum.reduceat(self.homes[system.rows.indices], system.rows.indptr[:-1])
-        self.row_order = np.argsort(owners.astype(np.min_scalar_type(cell_count)), kind="stable")
-        self.row_starts = offsets(np.bincount(owners, minlength=cell_count))
-
-        self.touches = _touches(system, self.homes, owners, cell_count)
-        """For each cell: its own unknowns, and those of the nodes that its rows reach."""
-        self.degrees = np.bincount(self.touches.indices, minlength=system.size)
+        self.touches = _touches(system.network, self.homes, self.grid.cell_count, reach)
+        """For each cell: its own nodes, and those that its rows may reach."""
         self.filled = np.diff(self.touches.indptr) > 0
+        functions = 2.5 if settings.plate else self.width
+        self.functions_a_cell = functions * len(distinct(grid.corners[distinct(cells)])) / self.filled.sum()
 
     @cached_property
     def _neighbours(self) -> Sparse:
@@ -88,31 +85,32 @@ class Partition:
         _, reach = self.reach(wider)
         return (reach @ self._neighbours) @ blocks[self.blocks]
 
+    def reached_from(self, cells: Array) -> Array:
+        """The cells of all the nodes that these touch."""
+        return distinct(self.homes[self.touches[cells].indices])
+
     def tiles(self) -> list[Array]:
         """Groups of whole blocks, large enough that a job's overhead does not count."""
         cells = np.flatnonzero(self.filled)
         wide = max(1, sum(count > 1 for count in self.grid.shape))
-        side = (_TILE_DOFS * len(cells) / self.system.size) ** (1 / wide)
+        side = (_TILE_DOFS * len(cells) / self.body.unknowns) ** (1 / wide)
         step = self._block if side >= self._block / 2 else 1
         tile = self.grid.blocks(step * max(1, int(side / step)))[cells]
         order = np.argsort(tile, kind="stable")
         return np.split(cells[order], np.flatnonzero(np.diff(tile[order])) + 1)
 
 
-def _touches(system: Subsystem, homes: Array, row_owners: Array, cell_count: int) -> Sparse:
-    rows = system.rows
-    width = len(system.components)
-    owners = np.repeat(row_owners, np.diff(rows.indptr))
-    is_away = owners != homes[rows.indices]
-
-    # One key for each cell and each foreign node that its rows reach.
-    keys = distinct(owners[is_away].astype(np.int64) * system.size + rows.indices[is_away] // width * width)
-    visitors = np.repeat(keys // system.size, width)
-    visited = dofs_of(keys % system.size // width, width)
-
-    cells = np.append(homes, visitors)
-    dofs = np.append(np.arange(system.size), visited)
-    return sp.csr_array((np.ones(len(cells), bool), (cells, dofs)), (cell_count, system.size))
+def _touches(network: Network, homes: Array, cell_count: int, reach: int) -> Sparse:
+    """A row belongs to the lowest cell that it reaches."""
+    count, pairs = len(homes), np.vstack([network.edges, network.edges[:, ::-1]])
+    pairs = pairs[homes[pairs[:, 0]] != homes[pairs[:, 1]]] if reach == 1 else pairs
+    links = sp.csr_array((np.ones(len(pairs), bool), tuple(pairs.T)), (count, count))
+    touches = sp.csr_array((np.ones(count, bool), (homes, np.arange(count))), (cell_count, count))
+    for _ in range(reach):
+        touches = touches + touches @ links
+    cells, nodes = touches.tocoo().coords
+    is_kept = cells <= homes[nodes]
+    return sp.csr_array((np.ones(is_kept.sum(), bool), (cells[is_kept], nodes[is_kept])), touches.shape)
 
 
 def _merged_side(system: Subsystem, grid: Grid, cells: Array, settings: Settings) -> int:

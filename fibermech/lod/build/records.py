@@ -1,7 +1,12 @@
-"""What the jobs of a build take and give: Tile → CondensedTile → PatchCorrectors → FinishedTile → Products."""
+"""What the jobs of a build take and give: Tile → CondensedTile → PatchCorrectors → FinishedTile → Sums.
+
+A light build has no FinishedTile. Unknowns and columns have the names of naming.py.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+
+import numpy as np
 
 from fibermech._core.arrays import Array, Sparse
 from fibermech._core.records import Record
@@ -9,10 +14,23 @@ from fibermech.lod.space.basis import Block
 
 
 @dataclass(frozen=True)
+class Order(Record):
+    """Which cells a tile has, and what is wanted of them."""
+
+    cells: Array
+    samples: Array
+    """A row a cell: the columns of the random loads that sample the error there."""
+    is_corrected: bool
+    """Whether there are patches."""
+    condenses: bool
+    is_light: bool
+
+
+@dataclass(frozen=True)
 class Tile(Record):
     """A few cells, with all that a job needs to know of them. Its unknowns are whole nodes', numbered from zero."""
 
-    cells: Array
+    order: Order
     rows: Sparse
     """The cells' strain rows, cell after cell."""
     strains: Sparse
@@ -20,14 +38,12 @@ class Tile(Record):
     row_starts: Array
     touches: Sparse
     """A row a cell: its own unknowns, and those that its rows reach."""
-    samples: Array
-    """A row a cell: the columns, after those of the basis, of the random loads that sample the error there."""
     points: Array
     components: Array
 
     # These have a row an unknown.
     dofs: Array
-    """Its number in the whole subsystem."""
+    """Its name."""
     homes: Array
     """The cell that it lies in."""
     degrees: Array
@@ -41,11 +57,8 @@ class Tile(Record):
     """The rows of the `Sources` in sources.py."""
     constraints: Sparse
 
-    is_local: Array
-    """Whether each constraint lives in one cell."""
-    corrected: bool
-    """Whether there are patches."""
-    condense: bool
+    local: Array
+    """The constraints that live in one cell."""
 
 
 @dataclass(frozen=True)
@@ -73,8 +86,31 @@ class Share(Record):
 
 
 @dataclass(frozen=True)
+class OwnTerms(Record):
+    """For a light build: what a cell's share has of the coarse matrices if its rim is held. Rows are its columns."""
+
+    energies: Array
+    work: Block
+    loads: Array
+    """The work's columns, condensed as the share's right-hand sides are."""
+
+
+@dataclass(frozen=True)
+class Measures(Record):
+    sizes: Block
+    """One row: each hat's square, weighted by the diagonal of K."""
+    swollen: Block
+    """The products of the swellings' free strains."""
+    traces: Block
+    """One row: the sum of K's diagonal, by component."""
+
+
+@dataclass(frozen=True)
 class CondensedTile(Record):
-    tile: Tile
+    tile: Tile | None
+    """A light build has no more use for it."""
+    measures: Measures
+    own: Mapping[int, OwnTerms]
     shares: Mapping[int, Share]
     interiors: Mapping[int, Array]
     """For each cell that was condensed: its inner nodes, in the order of their elimination."""
@@ -107,9 +143,23 @@ class PatchCorrectors(Record):
 
 
 @dataclass(frozen=True)
+class Gathered(Record):
+    patches: list[PatchCorrectors]
+    """Without their correctors."""
+
+
+@dataclass(frozen=True)
 class Compression(Record):
-    allowed: Array
-    """For each column of the basis, the energy norm of what a cell may lose of it. Empty for no compression."""
+    columns: Array
+    allowed: Array | None
+    """For each, the energy norm of what a cell may lose of it. None for no compression."""
+
+    def on(self, columns: Array) -> "Compression":
+        """It is zero on those that this one lacks."""
+        assert self.allowed is not None
+        places = np.searchsorted(self.columns, columns)
+        is_known = np.append(self.columns, -1)[places] == columns
+        return Compression(columns, np.append(self.allowed, 0.0)[places] * is_known)
 
 
 @dataclass(frozen=True)
@@ -123,8 +173,11 @@ class FinishedTile(Record):
 
 
 @dataclass(frozen=True)
-class Products(Record):
+class Sums(Record):
+    """Over some tiles."""
+
     stiffness: Block
-    """A tile's term of ΨᵀKΨ."""
+    """ΨᵀKΨ, of which only the upper triangle counts."""
     work: Block
-    """Its term of ΨᵀF."""
+    """ΨᵀF."""
+    measures: Measures

@@ -11,7 +11,6 @@ from fibermech.physics.material import LOAD_OF
 from fibermech.problem.cases import Affine, Loading
 from fibermech.problem.problem import Problem
 from fibermech.problem.subsystem import rigid_motions
-from fibermech.solvers.refinement import estimate
 
 from .data import ModelData
 from .part import Part
@@ -62,10 +61,8 @@ def audited(model: ModelData, cases: list[Checked]) -> list[Checked]:
     """
     part = model.parts[cases[0].part]
     known = np.column_stack([*(case.known for case in cases), _motions(model, part)[:, 1:_MOST_MOTIONS]])
-    fields = part.coarse.basis.expand(part.coarse.coefficients(known))
-    loads = part.loads.matrix() @ known[part.coarse.lift_count :]
     sampled = np.sqrt(_shares(part, known).sum(axis=1))
-    measured = ratio(*estimate(part.system, part.precondition, fields, loads))
+    measured = ratio(*part.measured(known))
     errors = np.where(sampled > 0, measured, 0.0)
     reads_low = (sampled < _LOWEST_READING * errors) & (errors > _WORTH_COMPARING)
     if reads_low.any():

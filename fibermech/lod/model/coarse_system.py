@@ -134,6 +134,8 @@ class CoarseSystem:
         count = self.basis.shape[1] - self.free
         if self.response or count * self.basis.shape[1] > _LARGEST_RESPONSE:
             return self
+        if not self.free:
+            return replace(self, response=self._own_response())
         coefficients, forces, residuals = self.complete(np.eye(count))
         response = Response(
             coefficients=coefficients[: self.free],
@@ -143,6 +145,14 @@ class CoarseSystem:
             samples=self._sampled(coefficients),
         )
         return replace(self, response=Response(*map(np.ascontiguousarray, response)))
+
+    def _own_response(self) -> Response:
+        """With no free functions, the matrices themselves."""
+        energies, lifts = self.stiffness.toarray(), self.lift_count
+        residuals = energies[:lifts] - np.pad(self.work[:lifts].toarray(), ((0, 0), (lifts, 0)))
+        samples = self.estimator.matrix if self.estimator else energies[:0]
+        dense = samples if isinstance(samples, np.ndarray) else samples.toarray()
+        return Response(energies[:0], energies, residuals, self.probes, dense.astype(float))
 
     def _sampled(self, coefficients: Array) -> Array:
         return self.estimator.matrix @ coefficients if self.estimator else coefficients[:0]

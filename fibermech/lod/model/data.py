@@ -18,6 +18,7 @@ from fibermech.problem.cases import Loading
 from fibermech.problem.problem import Problem
 from fibermech.problem.subsystem import by_subsystem, dofs_of
 from fibermech.problem.supports import resultant_matrix
+from fibermech.solvers.cost import reach_of
 from fibermech.solvers.refinement import estimate
 
 from .coarse_system import CoarseSystem
@@ -96,6 +97,9 @@ class ModelData:
             if not len(doubtful):
                 continue
             columns = np.arange(len(loadings))[cases][doubtful]
+            if answer.fields is None:
+                errors[number, doubtful], norms[number, doubtful] = part.measured(answer.known[:, columns])
+                continue
             nodal = [self.problem.loads.nodal(loadings[column]) for column in columns]
             (loads,) = by_subsystem([self.problem.groups[number]], nodal)
             found = estimate(part.system, part.precondition, part.fields(answer, columns), loads)
@@ -130,5 +134,6 @@ class ModelData:
             LoadSpace(problem.loads, group, self.load_grid, self.settings.has_weight),
             resultant_matrix(problem.centres, len(problem.material.components), *held),
             dofs_of(problem.sampled, len(group)),
+            reach_of(problem),
             lambda: problem.subsystems[number],
         )

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from fibermech._core.archive import Archive, write_archive
+from fibermech._core.archive import VERSION, Archive, write_archive
 from fibermech._core.arrays import Array, offsets
 from fibermech._core.progress import log
 from fibermech._core.sparse import pack, unpack
@@ -28,6 +28,7 @@ from fibermech.problem.supports import Support
 from .coarse_system import CoarseSystem, Response
 from .data import ModelData
 
+_LIGHT = 3  # the format of a light model
 _CHECK_AT_ONCE = 256e6  # bytes; in a larger file, each array is checked when it is first used
 
 
@@ -43,7 +44,7 @@ def write_model(model: ModelData, path: Path) -> None:
         "probes": problem.probes,
         "is_free": problem.is_free,
         "watched": problem.watched,
-        "settings": asdict(model.settings),
+        "settings": {key: value for key, value in asdict(model.settings).items() if (key, value) != ("fields", True)},
         "record": model.record,
         "origin": model.origin,
         "parts": [
@@ -51,7 +52,7 @@ def write_model(model: ModelData, path: Path) -> None:
             for group, part in zip(problem.groups, model.parts, strict=True)
         ],
     }
-    write_archive(path, _arrays(model), header, durable=True)
+    write_archive(path, _arrays(model), header, durable=True, version=VERSION if model.settings.fields else _LIGHT)
 
 
 def _arrays(model: ModelData) -> Iterator[tuple[str, Array]]:
@@ -77,12 +78,15 @@ def _arrays(model: ModelData) -> Iterator[tuple[str, Array]]:
         yield from pack(f"{folder}/work", coarse.work).items()
         yield f"{folder}/probes", coarse.probes
         if coarse.estimator:
-            yield from pack(f"{folder}/samples", coarse.estimator.matrix).items()
+            name, samples = f"{folder}/samples", coarse.estimator.matrix
+            yield from [(name, samples)] if isinstance(samples, np.ndarray) else pack(name, samples).items()
             yield f"{folder}/sample_starts", coarse.estimator.starts
         if coarse.free_energies is not None:
             yield f"{folder}/free_energies", coarse.free_energies
         if coarse.mass is not None:
             yield from pack(f"{folder}/mass", coarse.mass).items()
+        if not model.settings.fields:
+            continue
         if coarse.response:
             yield from ((f"{folder}/response/{name}", array) for name, array in coarse.response._asdict().items())
         dofs, columns = [], []
@@ -145,6 +149,8 @@ def _model(archive: Archive) -> ModelData:
     stored: dict[str, Any] = {key: tuple(v) if isinstance(v, list) else v for key, v in header["settings"].items()}
     settings = Settings(**stored)
     systems = [_coarse_system(archive, f"parts/{n}", part, network.points) for n, part in enumerate(header["parts"])]
+    if not settings.fields:
+        systems = [replace(system, basis=Basis(system.basis.shape, list)).with_response() for system in systems]
     if archive.version == 1:
         widths = map(len, problem.groups)
         systems = [
@@ -181,7 +187,10 @@ def _coarse_system(archive: Archive, folder: str, part: dict[str, Any], points: 
     estimator = response = None
     mass = unpack(f"{folder}/mass", archive) if f"{folder}/mass/data" in archive else None
     if f"{folder}/sample_starts" in archive:
-        estimator = Estimator(unpack(f"{folder}/samples", archive), archive[f"{folder}/sample_starts"])
+        name = f"{folder}/samples"
+        estimator = Estimator(
+            archive[name] if name in archive else unpack(name, archive), archive[f"{folder}/sample_starts"]
+        )
     if f"{folder}/response/energies" in archive:
         response = Response(*(archive[f"{folder}/response/{name}"] for name in Response._fields))
     return CoarseSystem(

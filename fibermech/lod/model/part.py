@@ -8,20 +8,17 @@ import numpy as np
 import scipy.sparse as sp
 
 from fibermech._core.arrays import Array, Sparse, column_dot, ratio
-from fibermech._core.jobs import run_here
 from fibermech._core.progress import log
-from fibermech.lod.build.correctors import Correction
-from fibermech.lod.build.patches import Partition
-from fibermech.lod.build.sources import Plan, Sources
-from fibermech.lod.build.workspace import Scratch
+from fibermech.lod.build.preparation import corrected
 from fibermech.lod.space.estimator import is_trusted
-from fibermech.lod.space.hats import coarse_space
+from fibermech.lod.space.hats import lift_functions
 from fibermech.lod.space.loads import LoadSpace, Rest
 from fibermech.lod.space.settings import Settings
 from fibermech.network.grid import Grid
 from fibermech.problem.cases import Loading
 from fibermech.problem.subsystem import Subsystem
 from fibermech.solvers.blocks import BlockMatrix
+from fibermech.solvers.refinement import estimate
 from fibermech.solvers.schwarz import Schwarz
 from fibermech.solvers.two_level import TwoLevel, deflated
 
@@ -30,6 +27,7 @@ from .lift import Lift
 from .smoother import tilings
 
 _OWN_LOAD_CORRECTOR = 0.05  # the share of a line load outside the load space, above which it gets one
+_MEASURED = 1e-5  # the error of the field that a light model is measured against
 _ROUNDING = 3e-6
 _ROUNDING_IF_ITERATED = 1e-4
 
@@ -52,6 +50,10 @@ class CoarseAnswer:
     is_trusted: Array
 
 
+def _has_rest(lifts: list[list[tuple[Array, Array]]], loads: list[Rest]) -> bool:
+    return any(lifts) or any(rest.loads is not None or rest.swelling is not None for rest in loads)
+
+
 @dataclass(frozen=True, eq=False)
 class Part:
     coarse: CoarseSystem
@@ -62,6 +64,7 @@ class Part:
     totals: Sparse
     """From residuals on the lift's columns to the supports' resultants."""
     probe_dofs: Array
+    reach: int
     assemble: Callable[[], Subsystem]
     """Gives the fine operator, which a summary never needs."""
 
@@ -69,14 +72,23 @@ class Part:
     def system(self) -> Subsystem:
         return self.assemble()
 
-    def answer(self, loadings: Sequence[Loading]) -> CoarseAnswer:
+    def is_stored(self, loading: Loading) -> bool:
+        """Whether the stored functions give all of the case's data."""
+        return not _has_rest(*self._expanded([loading])[1:])
+
+    def _expanded(self, loadings: Sequence[Loading]) -> tuple[Array, list[list[tuple[Array, Array]]], list[Rest]]:
+        """The known coefficients, and what they leave out of the lifts and of the loads."""
         coarse = self.coarse
         rows = np.zeros((len(loadings), coarse.basis.shape[1]))
         lifts = [self.lift.expand(loading, row) for loading, row in zip(loadings, rows, strict=True)]
         load_rows = rows[:, len(coarse.columns) :]
         loads = [self.loads.expand(loading, row) for loading, row in zip(loadings, load_rows, strict=True)]
-        known = rows[:, coarse.free :].T
-        if any(lifts) or any(rest.loads is not None or rest.swelling is not None for rest in loads):
+        return rows[:, coarse.free :].T, lifts, loads
+
+    def answer(self, loadings: Sequence[Loading]) -> CoarseAnswer:
+        coarse = self.coarse
+        known, lifts, loads = self._expanded(loadings)
+        if _has_rest(lifts, loads):
             return self._answer_with_rest(known, lifts, loads)
         energies, residuals, probes, samples = coarse.summarize(known)
         norms = np.sqrt(2 * np.maximum(energies, 0))
@@ -117,6 +129,21 @@ class Part:
         if answer.fields is not None:
             return answer.fields[:, cases]
         return self.coarse.basis.expand(self.coarse.coefficients(answer.known[:, cases]))
+
+    def measured(self, known: Array) -> tuple[Array, Array]:
+        """On the network: the errors of these cases in the energy norm, and their sizes."""
+        coarse, system = self.coarse, self.system
+        loads = self.loads.matrix() @ known[coarse.lift_count :]
+        if self.settings.fields:
+            return estimate(system, self.precondition, coarse.basis.expand(coarse.coefficients(known)), loads)
+        # The potential of a Galerkin answer is too high by half the square of its error.
+        lifts = lift_functions(system, self.grid)[1] @ known[: coarse.lift_count]
+        exact = self._levels.solve(lifts, loads, _MEASURED).fields
+        norms = system.norms(exact)
+        works = column_dot(coarse.work.T @ coarse.coefficients(known), known[coarse.lift_count :])
+        excess = coarse.summarize(known).energies - works - (norms**2 / 2 - column_dot(loads, exact))
+        errors = np.sqrt(2 * np.abs(excess))
+        return errors * (np.maximum(errors, norms) > self.rounding * coarse.sizes(known)), norms
 
     def resultants(self, fields: Array, loads: Array) -> Array:
         """Reactions from the residual tested with the corrected lift: their error is of second order."""
@@ -177,12 +204,7 @@ class Part:
         if self.settings.iterated:
             return self._levels.solve(lifts, loads + self.system.rows.T @ strains, self.settings.iterated).fields
         log.info("solving patches for data outside the model's coarse space")
-        space = coarse_space(self.system, self.grid, self.settings.plate)
-        partition = Partition(self.system, self.grid, space.cells, self.settings)
-        none = sp.csr_array((self.system.size, 0))
-        sources = Sources(sp.csr_array(lifts), sp.csr_array(loads), strains, none, space.constraints, space.is_local)
-        basis = Correction(partition, sources, Scratch(), Plan()).run(run_here)
-        return basis.expand(np.eye(basis.shape[1]))
+        return corrected(self.system, self.grid, self.settings, self.reach, *map(sp.csr_array, (lifts, loads, strains)))
 
     @cached_property
     def _levels(self) -> TwoLevel:

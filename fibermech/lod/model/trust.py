@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
-from fibermech._core.arrays import column_dot
+from fibermech._core.arrays import Array, column_dot
 from fibermech.lod.build.iterated import pilot_cases
 from fibermech.lod.space.loads import LoadSpace
 from fibermech.problem.subsystem import Subsystem
@@ -15,17 +15,24 @@ from fibermech.solvers.two_level import TwoLevel
 from .coarse_system import CoarseSystem
 
 _MOST_CANCELLED = 1e11  # the stiffest members' energy, if they alone moved, over a field's own
+_OVERLAP = 2.25  # the square of a sum of hats, over the sum of their squares
 _SCATTER = 1.5  # the most that the cases' scales may differ by, for one scale to serve them all
 _MEASURABLE = 1e-5  # a smaller relative error is rounding
 _MARGIN = 1.05  # the measured error is a lower bound
 
 
-def loses_digits(coarse: CoarseSystem, system: Subsystem) -> bool:
-    """Whether rounding may cost an answer more than a hundredth of a percent. The samples cannot see that."""
+def loses_digits(coarse: CoarseSystem, system: Subsystem | Array) -> bool:
+    """Whether rounding may cost an answer more than a hundredth of a percent. The samples cannot see that.
+
+    In place of the system, the hats' sizes by its diagonal will do.
+    """
     known = np.zeros((coarse.basis.shape[1] - coarse.free, 1))
     known[coarse.lift_count :] = 1  # loads, which find the softest way to bend
     coefficients, forces, _ = coarse.complete(known)
-    size = system.diagonal @ coarse.basis.expand(coefficients) ** 2
+    if isinstance(system, Subsystem):
+        size = system.diagonal @ coarse.basis.expand(coefficients) ** 2
+    else:
+        size = _OVERLAP * system @ coefficients**2
     return not (size <= _MOST_CANCELLED * column_dot(coefficients, forces)).all()
 
 

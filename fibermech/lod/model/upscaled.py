@@ -1,8 +1,9 @@
 """The upscaled material."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import asdict
 from functools import partial
+from itertools import compress
 from pathlib import Path
 from typing import Any, overload
 
@@ -24,6 +25,7 @@ from fibermech.solvers.refinement import refine
 from .coarse_system import CoarseSystem
 from .data import ModelData
 from .file import read_model, write_model
+from .light import OnTheNetwork, SolvedFields
 from .part import CoarseAnswer
 
 _COARSE_BATCH = 1024
@@ -56,6 +58,7 @@ class UpscaledModel(Solver):
         self.method = "lod" if data.settings.layers else "fem"
         self._data = data
         self._parts = data.parts
+        self._network = None if data.settings.fields else OnTheNetwork(data.problem)
 
     def __repr__(self) -> str:
         rows = {key: value for key, value in self.describe().items() if not isinstance(value, dict)}
@@ -63,7 +66,7 @@ class UpscaledModel(Solver):
 
     @property
     def coarse_dofs(self) -> int:
-        return sum(part.coarse.free for part in self._parts)
+        return self._data.record.get("coarse_dofs") or sum(part.coarse.free for part in self._parts)
 
     @property
     def load_vertices(self) -> Array:
@@ -85,7 +88,24 @@ class UpscaledModel(Solver):
         """Write one self-contained `.fmm` file. An earlier file stays whole until the new one is."""
         write_model(self._data, Path(path))
 
+    def _for_fields(self, cases: int) -> Solver:
+        return self._network.solver(cases, "each field") if self._network else self
+
     def _solve(self, loadings: list[Loading], tolerance: float | None) -> list[Result]:
+        if not self._network:
+            return self._from_the_basis(loadings, tolerance)
+        is_stored = [not self._may_have_rest(case) or all(p.is_stored(case) for p in self._parts) for case in loadings]
+        stored = iter(self._from_the_basis(list(compress(loadings, is_stored)), tolerance))
+        others = [loading for loading, known in zip(loadings, is_stored, strict=True) if not known]
+        solved = iter(
+            self._network.solve(others, tolerance, "a case with data that it has not stored") if others else ()
+        )
+        return [next(stored if known else solved) for known in is_stored]
+
+    def _may_have_rest(self, loading: Loading) -> bool:
+        return self._has_formula(loading) or bool(loading.gravity and not self._data.settings.has_weight)
+
+    def _from_the_basis(self, loadings: list[Loading], tolerance: float | None) -> list[Result]:
         # A formula may leave a rest on the fine network, so such cases go in smaller batches.
         has_formulas = any(map(self._has_formula, loadings))
         size = self._batch if has_formulas or tolerance else _COARSE_BATCH
@@ -109,7 +129,9 @@ class UpscaledModel(Solver):
         columns = []
         for start in range(0, len(loadings), self._batch):
             cases = slice(start, start + self._batch)
-            rebuild = partial(self._data.values, answers, cases)
+            rebuild: Callable[[], Any] = partial(self._data.values, answers, cases)
+            if self._network:
+                rebuild = partial(SolvedFields, self._network, loadings[cases])
             assess = partial(self._data.errors, loadings, answers, cases)
             fields = FineFields(rebuild, assess, self._data.remedy, self.method == "lod")
             columns += [(fields, column) for column in range(len(loadings[cases]))]
@@ -118,6 +140,8 @@ class UpscaledModel(Solver):
         return [Result(self.problem, loading, summed, row, self._for_stress) for row, loading in enumerate(loadings)]
 
     def _refined(self, loadings: list[Loading], answers: list[CoarseAnswer], tolerance: float) -> list[Result]:
+        if self._network:
+            return self._network.solve(loadings, tolerance, "a case to this tolerance")
         refined = []
         resultants = []
         for part, start, loads in zip(self._parts, self._data.fields(answers), self._loads(loadings), strict=True):

@@ -145,14 +145,19 @@ class Basis:
 
 
 def sum_of_blocks(blocks: Iterable[Block], shape: tuple[int, int]) -> Sparse:
-    """Dense blocks, each on sorted rows and columns, as one sparse matrix."""
+    """Dense or sparse blocks, each on sorted rows and columns, as one sparse matrix."""
     # Partial sums of like size are added, as in a merge sort, so that the work stays near linear.
     stack = [sp.csr_array(shape)]
     for block in blocks:
         counts = np.zeros(shape[0], int)
-        counts[block.dofs] = len(block.columns)
-        indices = np.tile(block.columns.astype(np.int32), len(block.dofs))
-        stack.append(sp.csr_array((block.values.flatten(), indices, offsets(counts).astype(np.int32)), shape))
+        if sp.issparse(block.values):
+            own: Sparse = block.values
+            counts[block.dofs] = np.diff(own.indptr)
+            values, indices = np.array(own.data), block.columns.astype(np.int32)[own.indices]
+        else:
+            counts[block.dofs] = len(block.columns)
+            values, indices = block.values.flatten(), np.tile(block.columns.astype(np.int32), len(block.dofs))
+        stack.append(sp.csr_array((values, indices, offsets(counts).astype(np.int32)), shape))
         while len(stack) > 1 and stack[-2].nnz < 2 * stack[-1].nnz:
             stack.append(stack.pop() + stack.pop())
     return sum(stack[1:], stack[0])

@@ -17,7 +17,7 @@ _NEGLIGIBLE = 3e-4
 
 @dataclass(frozen=True, eq=False)
 class Estimator:
-    matrix: Sparse
+    matrix: Sparse | Array
     """A row a sample, and a column for each of the basis."""
     starts: Array
     """Where each group of samples begins, and where the last ends. A group's samples are of one place."""

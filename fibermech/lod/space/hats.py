@@ -1,6 +1,7 @@
 """The coarse space of one subsystem, before correction."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 import scipy.sparse as sp
@@ -9,8 +10,8 @@ from fibermech._core.arrays import Array, Sparse
 from fibermech.network.grid import Grid
 from fibermech.problem.subsystem import Subsystem
 
-from .interpolation import Duals, Functionals, functionals, keyed
-from .plate import plate_functions
+from .interpolation import DualChoice, Duals, Family, dual_choice, functionals, keyed
+from .plate import plate_families, plate_functions
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,8 @@ class Columns:
 @dataclass(frozen=True)
 class CoarseSpace:
     columns: Columns
+    keys: Array
+    """Of the columns. They sort by support, then by vertex, then by component."""
     hats: Sparse
     """Φ, with a row an unknown and a column for each of `columns`."""
     constraints: Sparse
@@ -45,60 +48,78 @@ class CoarseSpace:
     is_local: Array
     """Whether each constraint lives in one cell."""
     cells: Array
-    """The cell of each unknown."""
+    """The cell of each node."""
 
 
-def coarse_space(system: Subsystem, grid: Grid, plate: bool = False) -> CoarseSpace:
-    """Each component has its own hats, unless the free parts are those of a `plate`."""
-    width = len(system.components)
+def coarse_space(
+    system: Subsystem, grid: Grid, plate: bool = False, choices: list[DualChoice] | None = None
+) -> CoarseSpace:
+    """Each component has its own hats, unless the free parts are those of a `plate`.
+
+    A piece of a network is given the whole one's `choices`, and has constraints only in their cells.
+    """
     cells, values = grid.locate(system.network.points)
+    families = _families(system, grid, plate, cells, values)
+    choices = choices or _choices(families)
     keys, lifts = _hats(system, grid, cells, values, np.flatnonzero(system.fixed))
     if plate:
-        free_keys, free, duals = plate_functions(system, grid, cells, values)
+        free_keys, free, duals = plate_functions(system, grid, families, choices)
     else:
         free_keys, free = _hats(system, grid, cells, values, system.free)
-        duals = _duals(system, grid, cells, values)
-    columns = _columns(system, grid, np.append(free_keys, keys))
+        duals = _duals(families, choices)
+    keys = np.append(free_keys, keys)
     blocks, local = duals
     weights, rows, named = (np.concatenate(part) for part in zip(*blocks, strict=True))
     constraints = sp.csr_array((weights, (rows, np.searchsorted(free_keys, named))), (system.size, len(free_keys)))
     hats = sp.hstack([free, lifts], format="csr")
-    return CoarseSpace(columns, hats, constraints, np.isin(free_keys, np.concatenate(local)), np.repeat(cells, width))
+    is_local = np.isin(free_keys, np.concatenate(local))
+    return CoarseSpace(columns_of(system, grid, keys), keys, hats, constraints, is_local, cells)
+
+
+def dual_choices(system: Subsystem, grid: Grid, plate: bool) -> list[DualChoice]:
+    return _choices(_families(system, grid, plate, *grid.locate(system.network.points)))
 
 
 def lift_functions(system: Subsystem, grid: Grid) -> tuple[Columns, Sparse]:
     """The fixed parts alone."""
     cells, values = grid.locate(system.network.points)
     keys, lifts = _hats(system, grid, cells, values, np.flatnonzero(system.fixed))
-    return _columns(system, grid, keys), lifts
+    return columns_of(system, grid, keys), lifts
 
 
-def _columns(system: Subsystem, grid: Grid, keys: Array) -> Columns:
+def columns_of(system: Subsystem, grid: Grid, keys: Array) -> Columns:
     width = len(system.components)
     supports, rest = np.divmod(keys, grid.vertex_count * width)
     return Columns(rest // width, system.components[rest % width], supports - 1)
 
 
 def _hats(system: Subsystem, grid: Grid, cells: Array, values: Array, dofs: Array) -> tuple[Array, Sparse]:
-    """The hats on some unknowns, and their keys. A key sorts by support, then by vertex, then by component."""
+    """The hats on some unknowns, and their keys."""
     width = len(system.components)
     nodes, components = np.divmod(dofs, width)
     first = components + (system.holder[dofs].astype(np.int64) + 1) * grid.vertex_count * width
     return keyed(system.size, dofs, (grid.corners * width)[cells[nodes]] + first[:, None], values[nodes])
 
 
-def _duals(system: Subsystem, grid: Grid, cells: Array, values: Array) -> Duals:
-    network = system.network
-    width = len(system.components)
-    by_mask: dict[bytes, Functionals] = {}
-    blocks, local = [], []
-    for component in range(width):
-        fixed = system.fixed[component::width]
-        mask = fixed.tobytes()
-        if mask not in by_mask:
-            by_mask[mask] = functionals(grid, cells, values, np.where(fixed, 0.0, network.masses))
-        dual = by_mask[mask]
-        entries = dual.weights.tocoo()
-        blocks.append((entries.data, entries.row * width + component, dual.vertices[entries.col] * width + component))
-        local.append(dual.vertices[dual.is_dual] * width + component)
+def _families(system: Subsystem, grid: Grid, plate: bool, cells: Array, values: Array) -> list[Family]:
+    if plate:
+        return plate_families(system, grid, cells, values)
+    by_component = system.fixed.reshape(len(cells), -1).T
+    return [Family(grid, cells, values, np.where(fixed, 0.0, system.network.masses)) for fixed in by_component]
+
+
+def _choices(families: list[Family]) -> list[DualChoice]:
+    """Most families are the same as the one before."""
+    choices = [dual_choice(families[0])]
+    for last, family in pairwise(families):
+        is_same = last.grid is family.grid and np.array_equal(last.masses, family.masses)
+        choices.append(choices[-1] if is_same else dual_choice(family))
+    return choices
+
+
+def _duals(families: list[Family], choices: list[DualChoice]) -> Duals:
+    width, blocks, local = len(families), [], []
+    for component, dual in enumerate(map(functionals, families, choices)):
+        blocks.append((dual.weights, dual.nodes * width + component, dual.vertices * width + component))
+        local.append(dual.dual * width + component)
     return blocks, local

@@ -1,13 +1,13 @@
 """The nodal functionals of the article's interpolation, whose kernel is the fine-scale space W."""
 
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import scipy.sparse as sp
 
-from fibermech._core.arrays import Array, Sparse, offsets, ratio
-from fibermech._core.sparse import from_rows
+from fibermech._core.arrays import Array, Sparse, distinct, offsets, ratio
+from fibermech._core.records import Record
 from fibermech.network.grid import Grid
 
 _STABLE = 1e3  # the most that |ψ|²|φ|² may be; evenly filled cells give 7 in 2D and 19 in 3D
@@ -18,18 +18,51 @@ Duals: TypeAlias = tuple[list[tuple[Array, Array, Array]], list[Array]]
 
 
 @dataclass(frozen=True)
-class Functionals:
-    """One functional for each vertex whose hat has nodes: I v = Σ (weights[:, k] · v) φ_k."""
+class DualChoice(Record):
+    """For some `cells`, each corner's functional there, as a combination of the cell's hats."""
 
-    vertices: Array
-    weights: Sparse
-    """A row a node, a column a vertex: M ψ."""
+    cells: Array
+    combinations: Array
     is_dual: Array
     """Whether it is a dual function on one cell. Otherwise it is the hat's own mean, over all its cells."""
 
+    def on(self, cells: Array) -> "DualChoice":
+        places = np.searchsorted(self.cells, cells)
+        return DualChoice(cells, self.combinations[places], self.is_dual[places])
 
-def functionals(grid: Grid, cells: Array, values: Array, masses: Array, across: int | None = None) -> Functionals:
-    """The dual basis for nodes with these cells, hat values and masses. Fixed nodes have no mass here.
+
+class Family(NamedTuple):
+    """Nodes with their cells, their hats' values and their masses. Fixed nodes have no mass here."""
+
+    grid: Grid
+    cells: Array
+    values: Array
+    masses: Array
+    across: int | None = None
+
+
+class Functionals(NamedTuple):
+    """I v = Σ (M ψ_k · v) φ_k: the entries of M ψ, and the vertices whose ψ is a dual function."""
+
+    weights: Array
+    nodes: Array
+    vertices: Array
+    dual: Array
+
+
+def functionals(family: Family, choice: DualChoice) -> Functionals:
+    """On the nodes in the choice's cells."""
+    grid, cells, values, masses, _ = family
+    places = np.minimum(np.searchsorted(choice.cells, cells), len(choice.cells) - 1)
+    weights = np.einsum("ni,nij->nj", values, choice.combinations[places])
+    weights *= (masses * (choice.cells[places] == cells))[:, None]
+    nodes, corners = np.nonzero(weights)
+    dual = distinct(grid.corners[choice.cells][choice.is_dual])
+    return Functionals(weights[nodes, corners], nodes, grid.corners[cells[nodes], corners], dual)
+
+
+def dual_choice(family: Family) -> DualChoice:
+    """For all the cells.
 
     Each vertex takes its dual function from the adjacent cell where that has the least norm. Where
     every such cell is empty or degenerate (a few nodes, or collinear ones) there is no stable dual
@@ -39,6 +72,7 @@ def functionals(grid: Grid, cells: Array, values: Array, masses: Array, across: 
     The two vertices `across` a plate choose one cell together. Were each to take its own, a smooth field could meet
     both constraints by a cheap tilt in each cell, and the correctors would decay more slowly.
     """
+    grid, cells, values, masses, across = family
     corners = grid.corners
     count = grid.corners.shape[1]
     gram = np.empty((grid.cell_count, count, count))
@@ -72,9 +106,7 @@ def functionals(grid: Grid, cells: Array, values: Array, masses: Array, across: 
     hat_sums = np.bincount(corners[cells].ravel(), (masses[:, None] * values).ravel(), grid.vertex_count)
     combination = np.where(chosen.reshape(corners.shape)[:, None, :], inverse, 0.0)
     combination += np.eye(count) * ratio(~is_dual, hat_sums)[corners][:, None, :]
-    weights = masses[:, None] * np.einsum("ni,nij->nj", values, combination[cells])
-    matrix = from_rows(weights, corners[cells], grid.vertex_count)
-    return Functionals(vertices, sp.csr_array(matrix[:, vertices]), is_dual[vertices])
+    return DualChoice(np.arange(grid.cell_count), combination, is_dual[corners])
 
 
 def keyed(size: int, dofs: Array, keys: Array, values: Array) -> tuple[Array, Sparse]:

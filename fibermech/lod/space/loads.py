@@ -51,12 +51,21 @@ class LoadSpace:
         first_swelling = first_weight + len(self.weight_columns)
         self.size = first_swelling + (grid.vertex_count if loads.structure.material.swells else 0)
         self.swelling_columns = slice(first_swelling, self.size)
+        swellings = self.size - first_swelling
+        self.counts = (
+            len(axes) * grid.vertex_count,
+            len(forces),
+            int(self.has_pressure),
+            len(self.weight_columns),
+            swellings,
+        )
+        """Of the columns of each kind."""
 
-    def matrix(self) -> Sparse:
+    def matrix(self, with_swellings: bool = True) -> Sparse:
         network = self._loads.structure.network
         width = len(self._components)
         size = len(network.points) * width
-        columns = [self._line_matrix(axis) @ self.hats for axis in self._line_starts]
+        columns = [sp.csr_array((size, 0)), *(self._line_matrix(axis) @ self.hats for axis in self._line_starts)]
         for nodes in self._loads.places.values():
             entries = (dofs_of(nodes, width), np.tile(np.arange(width), len(nodes)))
             columns.append(sp.csr_array((np.full(len(entries[0]), 1 / len(nodes)), entries), (size, width)))
@@ -64,7 +73,7 @@ class LoadSpace:
             normal = np.append(network.frame.normal, np.zeros(3))[self._components]
             columns.append(sp.csr_array(-np.outer(self._loads.areas, normal).reshape(size, 1)))
         columns += [sp.csr_array(self._loads.weight(axis)[self._rows, None]) for axis in self.weight_columns]
-        if self._loads.structure.material.swells:
+        if with_swellings and self._loads.structure.material.swells:
             columns.append(self._loads.swelling_matrix[self._rows] @ self.hats)
         return sp.hstack(columns, format="csr")
 

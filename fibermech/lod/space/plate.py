@@ -12,32 +12,43 @@ from fibermech.network.frame import Frame
 from fibermech.network.grid import Grid
 from fibermech.problem.subsystem import Subsystem
 
-from .interpolation import Duals, functionals, keyed
+from .interpolation import DualChoice, Duals, Family, functionals, keyed
 
 _WIDTH = 6
 
 
-def plate_functions(system: Subsystem, grid: Grid, cells: Array, values: Array) -> tuple[Array, Sparse, Duals]:
+def plate_families(system: Subsystem, grid: Grid, cells: Array, values: Array) -> list[Family]:
+    """One for each axis of the frame."""
+    network, frame, wide = system.network, grid.frame, grid.frame.wide_axes
+    across = int(frame.extent.argmin())
+    flat = Grid(Frame(frame.origin, frame.axes[wide], frame.extent[wide]), tuple(grid.shape[axis] for axis in wide))
+    families = []
+    for axis, direction in enumerate(frame.axes):
+        is_fixed = system.fixed.reshape(-1, _WIDTH)[:, np.flatnonzero(direction)].any(axis=1)
+        masses = np.where(is_fixed, 0.0, network.masses)
+        if axis == across:
+            families.append(Family(flat, *flat.locate(network.points), masses))
+        else:
+            families.append(Family(grid, cells, values, masses, across))
+    return families
+
+
+def plate_functions(
+    system: Subsystem, grid: Grid, families: list[Family], choices: list[DualChoice]
+) -> tuple[Array, Sparse, Duals]:
     """Their keys, their values on the free unknowns, and their duals. A key's component is an axis of the frame."""
-    network = system.network
     frame = grid.frame
-    wide = grid.frame.wide_axes
     across = int(frame.extent.argmin())
     normal = frame.axes[across]
-    gradients = grid.gradients(network.points)
-    flat = Grid(Frame(frame.origin, frame.axes[wide], frame.extent[wide]), tuple(grid.shape[axis] for axis in wide))
+    gradients = grid.gradients(system.network.points)
     every = np.arange(grid.vertex_count)
     lower = every.reshape(grid.vertex_shape).take(0, axis=across).ravel()
     is_fixed = system.fixed.reshape(-1, _WIDTH)
 
     keys, parts, blocks, local = [], [], [], []
     for axis, direction in enumerate(frame.axes):
-        if axis == across:
-            own, vertices = flat, lower
-            at, hats = flat.locate(network.points)
-        else:
-            own, vertices = grid, every
-            at, hats = cells, values
+        own, at, hats, *_ = families[axis]
+        vertices = lower if axis == across else every
         motions = np.zeros((len(hats), _WIDTH, hats.shape[1]))
         motions[:, :3] = direction[:, None] * hats[:, None]
         if axis != across:
@@ -50,12 +61,9 @@ def plate_functions(system: Subsystem, grid: Grid, cells: Array, values: Array) 
         keys.append(own_keys)
         parts.append(functions)
 
-        moved = np.flatnonzero(direction)
-        masses = np.where(is_fixed[:, moved].any(axis=1), 0.0, network.masses)
-        dual = functionals(own, at, hats, masses, None if axis == across else across)
-        entries = dual.weights.tocoo()
+        dual = functionals(families[axis], choices[axis])
         dual_keys = vertices[dual.vertices] * _WIDTH + axis
-        blocks += [(entries.data * direction[c], entries.row * _WIDTH + c, dual_keys[entries.col]) for c in moved]
-        local.append(dual_keys[dual.is_dual])
+        blocks += [(dual.weights * direction[c], dual.nodes * _WIDTH + c, dual_keys) for c in np.flatnonzero(direction)]
+        local.append(vertices[dual.dual] * _WIDTH + axis)
     order = np.argsort(np.concatenate(keys))
     return np.concatenate(keys)[order], sp.hstack(parts, format="csr")[:, order], (blocks, local)

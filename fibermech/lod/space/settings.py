@@ -57,6 +57,7 @@ class Options:
     scheduler: str | None = None
     workspace: PathLike | None = None
     compress: bool = True
+    fields: bool = True
     will_be_refined: bool = False
     """The answers will be iterated to a tolerance, so that the model's own accuracy is not worth a warning."""
     loaded: frozenset[int] | None = None
@@ -84,6 +85,8 @@ class Settings:
     """The share of each function's energy norm that a cell may lose."""
     has_weight: bool = False
     """Whether gravity is among the stored loads."""
+    fields: bool = True
+    """Whether the basis is kept. A model without is light."""
 
     @property
     def covering_layers(self) -> int:
@@ -111,6 +114,7 @@ def choose_settings(network: Network, bodies: Sequence[Body], options: Options, 
         block = int(options.block or _block_side(shape, plate))
         load_cells = _load_cells(network, shape, options)
         found = Settings(shape, 0, block, load_cells, options.load_correctors, plate, has_weight=has_weight)
+        found = replace(found, fields=options.fields)
         layers = int(options.layers or min(layers or found.covering_layers, found.covering_layers))
         return with_compression(replace(found, layers=layers), options, bodies)
 
@@ -171,7 +175,8 @@ def with_compression(settings: Settings, options: Options, bodies: Sequence[Body
 
     is_approximate = settings.iterated or 0 < settings.layers < settings.covering_layers
     is_large = sum(body.unknowns for body in bodies) > _COMPRESSION_PAYS
-    pays = is_approximate and is_large and threshold > _LEAST_THRESHOLD
+    is_formed = settings.fields or settings.iterated
+    pays = is_formed and is_approximate and is_large and threshold > _LEAST_THRESHOLD
     return replace(settings, compression=threshold if options.compress and pays else 0.0)
 
 
@@ -220,10 +225,12 @@ def _patches_cost(body: Body, functions: float, settings: Settings) -> Cost:
     shared, entries = patch.dissected(levels=levels)
     rim = 2.8 * block.cuts[cells > 1].sum()
 
-    seconds = 2.0 + 4.5 * blocks * (own + shared) / OPERATIONS_A_SECOND + 7e-8 * columns * size
-    memory = 1300 * size + 2 * (12 * entries + 14 * columns * block.unknowns) + 5e8
-    disk = 4 * blocks * rim**2 + 4 * columns * size
-    return Cost(seconds, memory, disk)
+    seconds = 2.0 + 4.5 * blocks * (own + shared) / OPERATIONS_A_SECOND
+    memory = 2 * 12 * entries + 5e8
+    if not settings.fields:
+        return Cost(seconds + 1e-8 * columns * size, memory + 700 * size, 4 * blocks * rim**2)
+    memory += 1300 * size + 2 * 14 * columns * block.unknowns
+    return Cost(seconds + 7e-8 * columns * size, memory, 4 * blocks * rim**2 + 4 * columns * size)
 
 
 def more_accurate(settings: Settings, shortfall: float, may_coarsen: bool) -> Settings:
