@@ -215,7 +215,10 @@ def service(folder: Path) -> dict[str, float]:
 MEASUREMENTS: dict[str, Callable[..., dict[str, float]]] = {
     "cholmod": lambda folder, ordering: peer(folder, peers.cholmod, ordering),
     "pyamg": lambda folder: peer(folder, peers.pyamg),
-    **{function.__name__: function for function in (direct, iterative, build, light, notched, reuse, cold, laboratory, service)},
+    **{
+        function.__name__: function
+        for function in (direct, iterative, build, light, notched, reuse, cold, laboratory, service)
+    },
 }
 
 if __name__ == "__main__":

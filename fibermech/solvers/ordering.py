@@ -43,10 +43,10 @@ def minimum_degree(graph: Sparse) -> Array:
     import cvxopt.amd
 
     rows, columns = _off_diagonal(graph)
-    lower = rows > columns
-    if not lower.any():
+    upper = rows < columns  # turned over, these are the lower triangle in cvxopt's own order
+    if not upper.any():
         return np.arange(graph.shape[0])
-    entries = (cvxopt.matrix(index[lower].astype(np.int64)) for index in (rows, columns))
+    entries = (cvxopt.matrix(index[upper].astype(np.int64)) for index in (columns, rows))
     return np.asarray(cvxopt.amd.order(cvxopt.spmatrix(1.0, *entries, graph.shape))).ravel()
 
 
