@@ -63,9 +63,7 @@ def report(problem: fm.Problem, client: distributed.Client) -> None:
     print(f"\n### cluster\n\n{HEAD}")
     row("Bytes through the client / those that the workers make", passed, made, "GB")
     alone = seconds - (max(spans) - min(spans))
-    print(
-        f"\nThe build takes {seconds:.0f} s, of which {alone:.1f} s are the client's. Its error is {model.describe()['accuracy']:.1%}."
-    )
+    print(f"\nThe build takes {seconds:.0f} s, of which {alone:.1f} s are the client's.")
     print("The tasks take", ", ".join(f"{total:.0f} s for {kind}" for kind, total in busy.items()) + ".")
 
     # A large sheet's patches are nearly all inner ones, of 16 cells. Those here are cut off by the border.
@@ -76,7 +74,7 @@ def report(problem: fm.Problem, client: distributed.Client) -> None:
     print(
         f"\nProjection for {UNKNOWNS:,.0f} unknowns on {MACHINES} machines of {CORES} cores: "
         f"{on_workers / MACHINES / CORES / 60:.0f} min on the workers, with {growth * made / MACHINES / 1e9:.0f} GB "
-        f"of records on each; and {growth * alone / 60:.0f} min and {growth * peak_memory() / 1e9:.0f} GB on the client."
+        f"of records each; and {growth * alone / 60:.0f} min and {growth * peak_memory() / 1e9:.0f} GB on the client."
     )
 
 

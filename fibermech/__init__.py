@@ -10,11 +10,13 @@ from ._core.version import __version__
 from .physics.catalog import MODELS as _MODELS
 
 if TYPE_CHECKING:
-    from .analysis.convergence import relative_errors
+    from .analysis.convergence import Convergence, converge, relative_errors
     from .analysis.homogenization import homogenize
+    from .analysis.laboratory import Measurement, bending, lateral, tensile
     from .analysis.material.making import upscale_material
     from .analysis.path.calls import NonlinearSolver, follow, fracture
     from .analysis.path.outcome import Fracture, LoadPath
+    from .analysis.properties import Properties
     from .analysis.stability.shapes import Buckling, Modes, buckle
     from .analysis.stability.vibration import modes
     from .errors import AccuracyError, FibermechError, FibermechWarning, InputError, MechanismError, StabilityError
@@ -42,11 +44,13 @@ if TYPE_CHECKING:
     from .problem.cases import LoadCase
     from .problem.problem import Problem
     from .problem.results import Result
+    from .report.coarse_system import export
     from .solvers.direct import DirectSolver
     from .solvers.iterative import IterativeSolver
     from .study.calibration import calibrate
     from .study.continuum import boundary_data
     from .study.datasheet import datasheet
+    from .study.repeats import repeat
     from .study.scatter import scatter
     from .study.study import read_study
 
@@ -72,7 +76,11 @@ _HOMES = {
     "solvers.iterative": ["IterativeSolver"],
     "lod.model.upscaled": ["UpscaledModel", "load_model"],
     "lod.upscaling": ["coarse_elements", "upscale"],
-    "analysis.convergence": ["relative_errors"],
+    "analysis.convergence": ["Convergence", "converge", "relative_errors"],
+    "analysis.laboratory": ["Measurement", "bending", "lateral", "tensile"],
+    "analysis.properties": ["Properties"],
+    "report.coarse_system": ["export"],
+    "study.repeats": ["repeat"],
     "analysis.homogenization": ["homogenize"],
     "analysis.material.making": ["upscale_material"],
     "part.localizing": ["localize"],

@@ -3,11 +3,14 @@
 import json
 import re
 import shlex
+import subprocess
 import sys
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 
 import numpy as np
+import psutil
 import pytest
 from typer.testing import CliRunner
 
@@ -113,6 +116,21 @@ def refusal(*arguments):
     result = cli(*arguments, status=2)
     assert not result.stdout
     return result.stderr
+
+
+@contextmanager
+def serving(*arguments):
+    httpx = pytest.importorskip("httpx")
+    with subprocess.Popen(
+        [*FIBERMECH, "serve", *arguments, "--port", "0"], stderr=subprocess.PIPE, text=True
+    ) as server:
+        try:
+            address = re.search(r"http://127\.0\.0\.1:\d+", server.stderr.readline())[0]
+            with httpx.Client(base_url=address, timeout=60, trust_env=False) as client:
+                client.server = psutil.Process(server.pid)
+                yield client
+        finally:
+            server.terminate()
 
 
 def reference_file(name):

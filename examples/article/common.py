@@ -4,8 +4,6 @@ import argparse
 from pathlib import Path
 
 import fibermech as fm
-from fibermech.analysis.convergence import convergence_study
-from fibermech.lod.space.settings import Options
 from fibermech.report.charts import plot_convergence
 from fibermech.report.summary import write_json
 from fibermech.report.terminal import convergence
@@ -35,7 +33,7 @@ def grids(given: argparse.Namespace) -> list[int]:
 
 def converge(problem: fm.Problem, case: fm.LoadCase, cells: list[int], layers: list[int], folder: Path) -> None:
     """What `fibermech converge` does."""
-    study = convergence_study(problem, [case], cells, layers, Options(**PLAIN))
+    study = fm.converge(problem, case, cells=cells, layers=layers, **PLAIN)
     convergence(study)
     write_json(folder / f"{case.name}.json", study)
     plot_convergence(study, folder / f"{case.name}.png")

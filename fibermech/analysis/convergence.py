@@ -1,14 +1,15 @@
 """Errors against the direct solution, over coarse sizes and layers."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from fibermech._core.arrays import Array, ratio
+from fibermech._core.display import Shown
 from fibermech._core.progress import log
-from fibermech.lod.space.settings import Options
+from fibermech.lod.space.settings import Options, advised_cells
 from fibermech.problem.cases import LoadCase
 from fibermech.problem.problem import Problem, require_specimen
 from fibermech.problem.results import Result, elastic_scale
@@ -48,18 +49,50 @@ def relative_errors(result: Result, reference: Result) -> dict[str, float]:
     return errors
 
 
-def convergence_study(
-    problem: Problem, cases: Sequence[LoadCase], grids: Sequence[Any], layers: Sequence[int], options: Options
-) -> dict[str, Any]:
-    """Solve on each of the `grids` with each number of `layers`, where 0 means plain coarse elements."""
+class Convergence(Shown, dict[str, Any]):
+    """The dictionary that `converge --json` prints. Each of its "cases" has its "runs", "rates" and "decay"."""
+
+    def _facts(self) -> Mapping[str, Any]:
+        return {
+            name: {f"H = {run['H']:.3g}, k = {run['layers']}": run["energy_error"] for run in case["runs"]}
+            for name, case in self["cases"].items()
+        }
+
+
+def converge(
+    problem: Problem,
+    cases: LoadCase | Sequence[LoadCase],
+    *,
+    cells: Sequence[int] | None = None,
+    layers: Sequence[int] = (0, 1, 2, 3),
+    block: int = 1,
+    load_correctors: bool = True,
+    load_cells: int | Sequence[int] | None = None,
+    workers: int | None = None,
+) -> Convergence:
+    """The upscaled model's errors against the direct solution, on each grid and with each number of layers.
+
+    Parameters
+    ----------
+    cells
+        The grids, each by its cells along the longest side. By default, up to four that end at the usual one.
+    layers
+        0 stands for plain coarse elements.
+    block, load_correctors, load_cells, workers
+        As for `upscale`.
+    """
+    require_specimen(problem)
+    cases = [cases] if isinstance(cases, LoadCase) else cases
+    grids = usual_grids(advised_cells(problem.network)) if cells is None else cells
+    options = Options(block=block, load_correctors=load_correctors, load_cells=load_cells, workers=workers)
     require_specimen(problem)
     direct = DirectSolver(problem)
     references = direct.solve_many(cases)
     runs: list[list[dict[str, Any]]] = [[] for _ in cases]
-    for cells in grids:
+    for grid in grids:
         for k in layers:
-            log.info("cells %s, %s", cells, f"k = {k}" if k else "plain coarse elements")
-            unchecked = replace(options, cells=cells, layers=k, check=False, compress=False)
+            log.info("cells %s, %s", grid, f"k = {k}" if k else "plain coarse elements")
+            unchecked = replace(options, cells=grid, layers=k, check=False, compress=False)
             model = Method("lod" if k else "fem", unchecked).solver(problem)
             described = model.describe()
             run = {key: described[key] for key in _RUN_KEYS}
@@ -67,8 +100,14 @@ def convergence_study(
             for found, result, reference in zip(runs, model.solve_many(cases), references, strict=True):
                 found.append(run | relative_errors(result, reference))
     head = {key: value for key, value in direct.describe().items() if key not in ("method", "coarse_dofs")}
-    by_case = {case.name: {"runs": found} | _rates(found) for case, found in zip(cases, runs, strict=True)}
-    return head | {"cases": by_case}
+    names = [case.name or (f"case_{n}" if len(cases) > 1 else "") for n, case in enumerate(cases, start=1)]
+    by_case = {name: {"runs": found} | _rates(found) for name, found in zip(names, runs, strict=True)}
+    return Convergence(head | {"cases": by_case})
+
+
+def usual_grids(cells: Sequence[int]) -> list[int]:
+    finest = max(4, *cells)
+    return [count for count in (finest // 8, finest // 4, finest // 2, finest) if count >= min(4, finest // 2)]
 
 
 def _rates(runs: list[dict[str, Any]]) -> dict[str, Any]:

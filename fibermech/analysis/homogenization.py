@@ -23,6 +23,7 @@ from . import borders
 from .bending import single_layer_note
 from .methods import Method
 from .moduli import Motion, anisotropy, curvature, elastic_constants, strain, voigt_pairs
+from .properties import Properties
 from .specimen import Specimen, mass_per_size
 from .thickness import energy_shares, through_the_thickness
 
@@ -43,7 +44,7 @@ def homogenize(
     period: Sequence[float] | None = None,
     boundary: Literal["affine", "periodic"] | None = None,
     **coarse: Any,
-) -> dict[str, Any]:
+) -> Properties:
     """The effective stiffness or conductivity of a sheet or a solid, as `homogenize --json` gives it.
 
     Parameters
@@ -57,7 +58,8 @@ def homogenize(
     boundary
         By default "periodic" where there is a period, and "affine" otherwise.
     """
-    return effective_properties(network, material, depth, keep, Method(method, Options(**coarse)), period, boundary)
+    chosen = Method(method, Options(**coarse))
+    return Properties(effective_properties(network, material, depth, keep, chosen, period, boundary))
 
 
 def effective_properties(
@@ -99,7 +101,7 @@ def cell_problem(network: Network, sides: Array, material: Material, method: Met
     problem = Problem(network, material, {}, period=sides.tolist())
     assert problem.ties
     name = method.of_whole(problem.structure, len(motions))
-    log.info("the periodic cell is solved by the %s solver", name)
+    log.debug("the periodic cell is solved by the %s solver", name)
     return CellProblem(problem, motions, problem.ties.cell.bounds.mean(axis=0), name)
 
 

@@ -11,7 +11,8 @@ from fibermech.lod.model.upscaled import UpscaledModel
 from fibermech.lod.space.settings import Options, build_cost
 from fibermech.lod.upscaling import build_model, coarse_elements, settings_for
 from fibermech.physics.structure import Structure
-from fibermech.problem.cases import Loading, components_of
+from fibermech.problem.cases import LoadCase, Loading, components_of
+from fibermech.problem.checking import CaseChecker
 from fibermech.problem.problem import Problem, is_network
 from fibermech.solvers.base import Solver
 from fibermech.solvers.cost import Body, Cost, bodies_of, direct_cost, iterative_cost
@@ -38,6 +39,15 @@ class Method:
     acting: frozenset[int] | None = None
     """The components that the cases act on, if they are known."""
 
+    @classmethod
+    def of(cls, name: str, options: Options, tolerance: float | None, fields: bool) -> "Method":
+        """For cases that are solved at once. A model whose `fields` nobody wants is built light."""
+        refines = bool(tolerance)
+        return cls(name, replace(options, will_be_refined=refines, fields=fields or refines), tolerance)
+
+    def solver_for(self, problem: Problem, cases: Sequence[LoadCase]) -> Solver:
+        return self.for_cases(problem, list(map(CaseChecker(problem), cases))).solver(problem)
+
     def for_cases(self, problem: Problem, loadings: Sequence[Loading]) -> "Method":
         acting = frozenset(component for loading in loadings for component in _acts_on(problem, loading))
         options = replace(self.options, loaded=acting) if self.options.is_one_test else self.options
@@ -58,7 +68,7 @@ class Method:
             return "iterative" if self.name == "iterative" else "direct"
         if problem.ties:
             name = self.of_whole(problem.structure, self.cases)
-            log.info("the periodic cell is solved by the %s solver", name)
+            log.debug("the periodic cell is solved by the %s solver", name)
             return name
         if self.name == "fem" or not problem.groups:
             return self.name.replace("auto", "direct")

@@ -11,7 +11,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from fibermech.errors import InputError
+from fibermech.errors import InputError, warn
 from fibermech.physics.catalog import MODELS
 
 
@@ -53,7 +53,8 @@ class Form(StrEnum):
     xdmf = "xdmf"
 
 
-def _in(panel: str, text: str, *names: str, **more: Any) -> Any:
+def option(panel: str, text: str, *names: str, **more: Any) -> Any:
+    """In a group of `--help`."""
     return Option(*names, help=text, rich_help_panel=panel, case_sensitive=False, **more)
 
 
@@ -66,87 +67,106 @@ SpecimenFile = Annotated[
 StudyFile = Annotated[Path, Argument(metavar="STUDY", help="A study file (TOML).")]
 ModelFile = Annotated[Path, Argument(metavar="MODEL", help="A saved model (.fmm).")]
 
-Json = Annotated[bool, _in("Output", "Print one JSON object, and nothing else.", "--json")]
-Folder = Annotated[Path | None, _in("Output", "The folder for the results.", "--output", "-o")]
+Json = Annotated[bool, option("Output", "Print one JSON object, and nothing else.", "--json")]
+Folder = Annotated[Path | None, option("Output", "The folder for the results.", "--output", "-o")]
 
 MethodOption = Annotated[
-    MethodName,
-    _in(
+    MethodName | None,
+    option(
         "Solver",
-        "The upscaled model; the full network, direct or iterative; the quickest of these; or plain coarse elements.",
+        "lod builds the upscaled model, and is the default. direct and iterative solve the whole network, as any run "
+        "in steps does. auto takes the quickest. fem is plain coarse elements, for comparison.",
     ),
 ]
-Tolerance = Annotated[float | None, _in("Solver", "Iterate until the relative energy error is under this.")]
-Cells = Annotated[str | None, _in("Solver", "The coarse grid, as 16 or 16,8. By default it is chosen.")]
-Layers = Annotated[int | None, _in("Solver", "The patches' reach in cells. By default it is chosen.")]
-Accuracy = Annotated[float | None, _in("Solver", "The error that the chosen settings must meet: 0.05 by default.")]
-Workers = Annotated[int | None, _in("Solver", "Processes for the patches or samples. By default, all cores.")]
-Scheduler = Annotated[str | None, _in("Solver", "The address of a Dask scheduler to run them on.")]
-Samples = Annotated[int | None, _in("Steps", "Repeat the path over so many seeds, for its mean and its scatter.")]
+WholeMethod = Annotated[
+    MethodName | None,
+    option("Solver", "The solver of the whole network. By default, the quicker.", metavar="[direct|iterative|auto]"),
+]
+Tolerance = Annotated[float | None, option("Solver", "Iterate until the relative energy error is under this.")]
+Cells = Annotated[str | None, option("Solver", "The coarse grid, as 16 or 16,8. By default it is chosen.")]
+Layers = Annotated[int | None, option("Solver", "The patches' reach in cells. By default it is chosen.")]
+Accuracy = Annotated[float | None, option("Solver", "The error that the chosen settings must meet: 0.05 by default.")]
+Workers = Annotated[
+    int | None, option("Solver", "The number of processes for a build or for samples. By default, all cores.")
+]
+Scheduler = Annotated[str | None, option("Solver", "Run a build or the samples on the Dask scheduler at this address.")]
+Samples = Annotated[int | None, option("Steps", "Repeat the path over so many seeds, for its mean and its scatter.")]
 
 
 @dataclass(frozen=True)
 class Reading:
     """How a network file is read."""
 
-    scale: Annotated[float, _in("Specimen", "Multiplies the coordinates.")] = 1.0
+    scale: Annotated[float, option("Reading the file", "Multiply the coordinates by this.")] = 1.0
     weld: Annotated[
-        str | None, _in("Specimen", "Join points this close, or 'false'. By default 1e-9 of the diagonal.")
+        str | None, option("Reading the file", "Join points this close, or 'false'. By default 1e-9 of the diagonal.")
     ] = None
-    dialect: Annotated[Dialect | None, _in("Specimen", "The program that an .inp file is for.")] = None
-    columns: Annotated[str | None, _in("Specimen", "A table's own names for its columns, as x1=ax,y1=ay.")] = None
-    period: Annotated[str | None, _in("Specimen", "A periodic cell's sides. Edges that wrap are cut at its faces.")] = (
-        None
-    )
+    dialect: Annotated[Dialect | None, option("Reading the file", "The program that an .inp file is for.")] = None
+    columns: Annotated[
+        str | None, option("Reading the file", "A table's own names for its columns, as x1=ax,y1=ay.")
+    ] = None
+    period: Annotated[
+        str | None, option("Reading the file", "A periodic cell's sides. Edges that wrap are cut at its faces.")
+    ] = None
 
 
 @dataclass(frozen=True)
 class Grips:
     """Where a specimen is held."""
 
-    axis: Annotated[Axis, _in("Specimen", "The grips are at the two faces along this axis.")] = Axis.x
-    grip_depth: Annotated[float, _in("Specimen", "Also grip the nodes within this distance of each face.")] = 0.0
-    keep: Annotated[Keep, _in("Specimen", "Keep every piece that a grip holds, or the largest.")] = Keep.supported
+    axis: Annotated[Axis, option("Specimen", "The grips are at the two faces along this axis.")] = Axis.x
+    grip_depth: Annotated[float, option("Specimen", "Also grip the nodes within this distance of each face.")] = 0.0
+    keep: Annotated[Keep, option("Specimen", "Keep every piece that a grip holds, or the largest.")] = Keep.supported
 
 
 @dataclass(frozen=True)
 class Cut:
     """A specimen that is cut from a saved material."""
 
-    size: Annotated[str | None, _in("Specimen", "For a saved material: the specimen's sides, as 100,15.")] = None
-    angle: Annotated[float, _in("Specimen", "For a saved material: the angle of its x axis, in degrees.")] = 0.0
+    size: Annotated[str | None, option("Specimen", "For a saved material: the specimen's sides, as 100,15.")] = None
+    angle: Annotated[float, option("Specimen", "For a saved material: the angle of its x axis, in degrees.")] = 0.0
 
 
 @dataclass(frozen=True)
 class Fibers:
     """What a specimen is made of."""
 
-    material: Annotated[Path | None, _in("Material", "Take this study's material and bonds. Other options win.")] = None
-    model: Annotated[Model | None, _in("Material", "The mechanical model: beam by default.")] = None
+    material: Annotated[Path | None, option("Material", "Take this study's material and bonds. Other options win.")] = (
+        None
+    )
+    model: Annotated[Model | None, option("Material", "The mechanical model: beam by default.")] = None
     youngs_modulus: Annotated[
-        str | None, _in("Material", "A number or an array's name. By default the file's array, or 1.")
+        str | None, option("Material", "The fibers' modulus: a number or an array's name. By default the file's array.")
     ] = None
-    radius: Annotated[str | None, _in("Material", "Of round fibers. By default the array 'radius'.")] = None
-    width: Annotated[str | None, _in("Material", "Of ribbons. By default the array 'width'.")] = None
-    height: Annotated[str | None, _in("Material", "Of ribbons, across the sheet. By default the array 'height'.")] = (
+    radius: Annotated[str | None, option("Material", "The radius of round fibers. By default the array 'radius'.")] = (
         None
     )
-    poisson_ratio: Annotated[float | None, _in("Material", "Of beams: 0.3 by default.")] = None
-    shear_modulus: Annotated[str | None, _in("Material", "Of beams, in place of Poisson's ratio.")] = None
-    yield_stress: Annotated[str | None, _in("Material", "The fibers yield at this stress.")] = None
-    tangent_modulus: Annotated[str | None, _in("Material", "Their slope after yield: 0 by default.")] = None
-    shear: Annotated[bool | None, _in("Material", "Timoshenko beams, as by default, or Euler-Bernoulli ones.")] = None
+    width: Annotated[str | None, option("Material", "The width of ribbons. By default the array 'width'.")] = None
+    height: Annotated[
+        str | None, option("Material", "Their height, across the sheet. By default the array 'height'.")
+    ] = None
+    poisson_ratio: Annotated[float | None, option("Material", "Poisson's ratio of beams: 0.3 by default.")] = None
+    shear_modulus: Annotated[
+        str | None, option("Material", "The shear modulus of beams, in place of Poisson's ratio.")
+    ] = None
+    yield_stress: Annotated[str | None, option("Material", "The fibers yield at this stress.")] = None
+    tangent_modulus: Annotated[
+        str | None, option("Material", "The slope of stress over strain after yield: 0 by default.")
+    ] = None
+    shear: Annotated[
+        bool | None, option("Material", "Beams deform in shear by default. With --no-shear they do not.")
+    ] = None
     hinges: Annotated[
-        str | None, _in("Material", "Released ends: 0 none, 1 an edge's first, 2 its second, 3 both.")
+        str | None, option("Material", "Released ends: 0 none, 1 an edge's first, 2 its second, 3 both.")
     ] = None
-    density: Annotated[str | None, _in("Material", "Of the fibers. It gives the grammage and the stiffness index.")] = (
+    density: Annotated[
+        str | None, option("Material", "The fibers' density, which gives the grammage and the indices.")
+    ] = None
+    strength: Annotated[str | None, option("Material", "The stress at which a fiber breaks.")] = None
+    weibull_modulus: Annotated[float | None, option("Material", "Draw the strengths from Weibull's distribution.")] = (
         None
     )
-    strength: Annotated[
-        str | None, _in("Material", "Report the load factor at which a fiber first has this stress.")
-    ] = None
-    weibull_modulus: Annotated[float | None, _in("Material", "Draw the strengths from Weibull's distribution.")] = None
-    seed: Annotated[int | None, _in("Material", "Of the fibers' and the bonds' strengths.")] = None
+    seed: Annotated[int | None, option("Material", "The seed from which the strengths are drawn.")] = None
 
 
 @dataclass(frozen=True)
@@ -154,49 +174,53 @@ class Joints:
     """The bonds of a specimen. Each is a number or an array's name."""
 
     bond_array: Annotated[
-        str | None, _in("Bonds", "The edge array that marks the bonds: 'bond' by default. 'false' for none.")
+        str | None, option("Bonds", "The edge array that marks the bonds: 'bond' by default. 'false' for none.")
     ] = None
     bond_normal_stiffness: Annotated[
-        str | None, _in("Bonds", "Force per opening. By default it follows from the fibers.")
+        str | None, option("Bonds", "A bond's force per opening. By default it follows from the fibers.")
     ] = None
-    bond_shear_stiffness: Annotated[str | None, _in("Bonds", "Force per slip.")] = None
-    bond_bending_stiffness: Annotated[str | None, _in("Bonds", "Moment per radian, across the bond.")] = None
-    bond_twist_stiffness: Annotated[str | None, _in("Bonds", "Moment per radian, about the bond.")] = None
-    bond_normal_strength: Annotated[str | None, _in("Bonds", "The pull that breaks a bond.")] = None
-    bond_shear_strength: Annotated[str | None, _in("Bonds", "The shear force that breaks a bond.")] = None
-    bond_toughness: Annotated[str | None, _in("Bonds", "All the work that parts a bond, which then softens.")] = None
-    bond_weibull_modulus: Annotated[str | None, _in("Bonds", "Draw their strengths from Weibull's distribution.")] = (
-        None
-    )
+    bond_shear_stiffness: Annotated[str | None, option("Bonds", "A bond's force per slip.")] = None
+    bond_bending_stiffness: Annotated[str | None, option("Bonds", "A bond's moment per radian, as it bends.")] = None
+    bond_twist_stiffness: Annotated[str | None, option("Bonds", "A bond's moment per radian, as it twists.")] = None
+    bond_normal_strength: Annotated[str | None, option("Bonds", "The pull that breaks a bond.")] = None
+    bond_shear_strength: Annotated[str | None, option("Bonds", "The shear force that breaks a bond.")] = None
+    bond_toughness: Annotated[str | None, option("Bonds", "All the work that parts a bond, which then softens.")] = None
+    bond_weibull_modulus: Annotated[
+        str | None, option("Bonds", "Draw their strengths from Weibull's distribution.")
+    ] = None
 
 
 @dataclass(frozen=True)
 class JointArrays:
     """Where a network that is cut into has its bonds and hinges."""
 
-    bond_array: Annotated[str, _in("Specimen", "The edge array that marks the bonds.")] = "bond"
-    hinges: Annotated[str, _in("Specimen", "The edge array of released ends, which stay where they are.")] = "hinges"
+    bond_array: Annotated[str, option("Specimen", "The edge array that marks the bonds.")] = "bond"
+    hinges: Annotated[
+        str, option("Specimen", "The edge array that marks released ends.", "--hinge-array", "--hinges")
+    ] = "hinges"
 
 
 @dataclass(frozen=True)
 class Deck:
     """What goes into an .inp file besides the network."""
 
-    youngs_modulus: Annotated[str | None, _in("For .inp", "By default the file's array.")] = None
-    radius: Annotated[str | None, _in("For .inp", "By default the file's sections.")] = None
-    poisson_ratio: Annotated[float | None, _in("For .inp", "0.3 by default.")] = None
-    strain: Annotated[float | None, _in("For .inp", "End the deck with the step of a tensile test along x.")] = None
+    youngs_modulus: Annotated[str | None, option("For .inp", "The fibers' modulus. By default the file's array.")] = (
+        None
+    )
+    radius: Annotated[str | None, option("For .inp", "The fibers' radius. By default the file's sections.")] = None
+    poisson_ratio: Annotated[float | None, option("For .inp", "Poisson's ratio: 0.3 by default.")] = None
+    strain: Annotated[float | None, option("For .inp", "End the deck with the step of a tensile test along x.")] = None
 
 
 @dataclass(frozen=True)
 class Stepping:
     """Whether a case is followed with large displacements, and how."""
 
-    nonlinear: Annotated[bool, _in("Steps", "Allow large displacements and rotations.", "--nonlinear")] = False
+    nonlinear: Annotated[bool, option("Steps", "Allow large displacements and rotations.", "--nonlinear")] = False
     past_buckling: Annotated[
-        bool, _in("Steps", "With --nonlinear: go on through buckling and snaps.", "--past-buckling")
+        bool, option("Steps", "With --nonlinear: go on through buckling and snaps.", "--past-buckling")
     ] = False
-    steps: Annotated[int, _in("Steps", "The least number of load steps, where there are any.")] = 10
+    steps: Annotated[int, option("Steps", "The least number of load steps, where there are any.")] = 10
 
     def __post_init__(self) -> None:
         if self.past_buckling and not self.nonlinear:
@@ -213,9 +237,10 @@ class Stepping:
 class Solving:
     """How a test is solved."""
 
-    method: MethodOption = MethodName.lod
+    method: MethodOption = None
     cells: Cells = None
     layers: Layers = None
+    accuracy: Accuracy = None
     tolerance: Tolerance = None
     workers: Workers = None
 
@@ -224,8 +249,8 @@ class Solving:
 class Breaking:
     """How a network is broken."""
 
-    batch: Annotated[int, _in("Fracture", "The most edges to break between two solves.")] = 1
-    stop: Annotated[float, _in("Fracture", "End when the force is under this share of its peak.")] = 0.05
+    batch: Annotated[int, option("Fracture", "The most edges to break between two solves.")] = 1
+    stop: Annotated[float, option("Fracture", "End when the force is under this share of its peak.")] = 0.05
 
 
 @dataclass(frozen=True)
@@ -233,9 +258,15 @@ class Output:
     """What is written and printed of solved cases."""
 
     output: Folder = None
-    fields: Annotated[bool, _in("Output", "--no-fields gives the summary alone, which a model has at once.")] = True
-    form: Annotated[Form, _in("Output", "The format of the field files.", "--format")] = Form.vtu
+    fields: Annotated[
+        bool, option("Output", "With --no-fields there is only the summary, which a model has at once.")
+    ] = True
+    form: Annotated[Form, option("Output", "The format of the field files.", "--format")] = Form.vtu
     json: Json = False
+
+    def __post_init__(self) -> None:
+        if self.form != Output.form and not (self.output and self.fields):
+            unused("a run that writes no field file", format=self.form)
 
 
 @dataclass(frozen=True)
@@ -250,6 +281,19 @@ class Test:
     solving: Solving
     stepping: Stepping
     results: Output
+
+
+def unused(work: str, **given: Any) -> None:
+    """Name the options that were given, and that this work has no use for."""
+    if names := [f"--{name}" for name, value in given.items() if value is not None]:
+        warn(f"{work} has no use for {' or '.join(names)}. Leave that out.")
+
+
+def whole_method(method: MethodName | None) -> str:
+    """For work on the whole network, which no upscaled model does."""
+    if method == MethodName.lod:
+        warn("--method lod has no effect here: the whole network is solved, by the quicker of direct and iterative.")
+    return "auto" if method in (None, MethodName.lod) else str(method)
 
 
 def check_sampling(samples: int | None, **others: Any) -> None:

@@ -11,7 +11,7 @@ from contextlib import contextmanager
 from dataclasses import is_dataclass
 from functools import wraps
 from inspect import Parameter, Signature, signature
-from typing import Any
+from typing import Annotated, Any
 
 import typer
 
@@ -19,7 +19,15 @@ from fibermech._core.files import sparing_inputs
 from fibermech._core.progress import log
 from fibermech.errors import FibermechError, FibermechWarning, InputError
 
+from .options import option
+
 _MOST_WARNINGS = 12
+_VERBOSE = Parameter(
+    "verbose",
+    Parameter.KEYWORD_ONLY,
+    default=False,
+    annotation=Annotated[bool, option("Output", "Also say what was read, dropped and chosen.", "--verbose", "-v")],
+)
 
 
 class _Notes(logging.Handler):
@@ -40,10 +48,10 @@ class _Notes(logging.Handler):
 
 
 @contextmanager
-def _notes() -> Iterator[None]:
+def _notes(is_verbose: bool) -> Iterator[None]:
     handler, level = _Notes(), log.level
     log.addHandler(handler)
-    log.setLevel(logging.INFO)
+    log.setLevel(logging.DEBUG if is_verbose else logging.INFO)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("always", FibermechWarning)
@@ -90,7 +98,7 @@ def command(function: Callable[..., None]) -> Callable[..., None]:
     @wraps(function)
     def guarded(**values: Any) -> None:
         try:
-            with _notes(), _orderly_termination(), sparing_inputs():
+            with _notes(values["verbose"]), _orderly_termination(), sparing_inputs():
                 return _call(function, values)
         except InputError as error:
             status, message = 2, str(error)
@@ -109,7 +117,7 @@ def command(function: Callable[..., None]) -> Callable[..., None]:
         print(f"error: {message}", file=sys.stderr)
         raise typer.Exit(status)
 
-    options = list(_options(function))
+    options = [*_options(function), _VERBOSE]
     guarded.__signature__ = Signature(options)  # type: ignore[attr-defined]
     guarded.__annotations__ = {option.name: option.annotation for option in options}
     return guarded

@@ -183,7 +183,7 @@ class Columns:
             if {cell.lower() for cell in cells} <= {"true", "false"}:
                 parts[name] = [np.strings.lower(cells) == "true"]
             elif _is_text(name, cells):
-                log.info('left out the column "%s", which is not numbers', name)
+                log.debug('left out the column "%s", which is not numbers', name)
             else:
                 array_name = re.sub(r":\d+(?=(@[12])?$)", "", name)
                 parts.setdefault(array_name, []).append(self.table.numbers(index))

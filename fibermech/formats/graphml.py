@@ -43,7 +43,7 @@ def _arrays(root: ET.Element, owners: list[ET.Element], kind: str) -> dict[str, 
         try:
             values = np.array([_TRUTH.get(text, text) for text in texts], float)
         except ValueError:
-            log.info('left out the attribute "%s", which is not numbers', name)
+            log.debug('left out the attribute "%s", which is not numbers', name)
             continue
         arrays[name] = values == 1 if key.get("attr.type") == "boolean" else values
     return arrays

@@ -108,7 +108,7 @@ class Build:
         if any(patches.mean() > _FEW_PATCHES for patches in chosen.values()):
             return False
         for part, patches in chosen.items():
-            log.info("the check cases show an error in a few places: widening %d patches", patches.sum())
+            log.debug("the check cases show an error in a few places: widening %d patches", patches.sum())
             _, correction = self._corrections[part]
             layers = np.where(patches, correction.partition.merged, 0)
             self._wider[part] = self._wider.get(part, 0) + layers

@@ -159,7 +159,7 @@ def build_model(problem: Problem, options: Options) -> ModelData:
                     change = f"{list(settings.cells)} cells, k = {settings.layers}"
                     if settings.iterated:
                         change = "more steps"
-                    log.info("the check cases show an error of %.2g: trying %s", error, change)
+                    log.debug("the check cases show an error of %.2g: trying %s", error, change)
                     _require_room(problem, settings, options)
                     build = Build(problem, settings, run, options)
                 model = build.model()

@@ -4,10 +4,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from fibermech._core.arrays import Array, norm
+from fibermech._core.display import Shown
 from fibermech._core.files import PathLike
 from fibermech._core.sparse import components
 from fibermech.errors import InputError, spelled, unknown
@@ -32,7 +34,7 @@ _LEVEL = 1e-6  # the share of the fibers' length that may point out of a board's
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Network:
+class Network(Shown):
     """Straight edges between points.
 
     Parameters
@@ -73,6 +75,13 @@ class Network:
 
     def __repr__(self) -> str:
         return f"Network({len(self.points)} nodes, {len(self.edges)} edges, length {self.lengths.sum():.6g})"
+
+    def _facts(self) -> Mapping[str, Any]:
+        counts = {"nodes": len(self.points), "edges": len(self.edges), "length": self.lengths.sum(), "size": self.size}
+        return counts | {
+            "point arrays": ", ".join(self.point_data) or None,
+            "edge arrays": ", ".join(self.edge_data) or None,
+        }
 
     @cached_property
     def bounds(self) -> Array:

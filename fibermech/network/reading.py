@@ -88,5 +88,5 @@ def import_network(
     cells = "cell that is not a line" if lines.skipped == 1 else "cells that are not lines"
     skipped = [f"skipped {lines.skipped} {cells}"] if lines.skipped else []
     if notes := skipped + cleaning.notes():
-        log.info("%s: %s", path.name, "; ".join(notes))
+        log.debug("%s: %s", path.name, "; ".join(notes))
     return Imported(raw, network, lines.skipped, cleaning)

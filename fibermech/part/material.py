@@ -10,6 +10,7 @@ import numpy as np
 
 from fibermech._core.archive import Archive, is_archive, write_archive
 from fibermech._core.arrays import Array
+from fibermech._core.display import Tabled
 from fibermech._core.files import PathLike, note_input
 from fibermech.errors import InputError
 from fibermech.network.graph import Network
@@ -74,7 +75,7 @@ class MaterialData:
         return Peaks(arrays, self.law.kind == "conduction")
 
 
-class UpscaledMaterial:
+class UpscaledMaterial(Tabled):
     """A periodic cell with its correctors, which serves a `Part` of any size and shape.
 
     Made by `upscale_material`, or opened by `load_material`.
@@ -97,6 +98,9 @@ class UpscaledMaterial:
         header = {"kind": "material", "material": described(data.fibers), "properties": data.properties, **data.names}
         header["law"] = {name: value for name, value in vars(data.law).items() if not isinstance(value, np.ndarray)}
         write_archive(Path(path), self._arrays(), header, durable=True, version=FORMAT)
+
+    def _facts(self) -> Mapping[str, Any]:
+        return self.describe()
 
     def _arrays(self) -> Iterator[tuple[str, Array]]:
         law = vars(self._data.law)

@@ -204,7 +204,7 @@ class Meshed:
                 break
             mesh = mesh.refined(marked)
         if mesh.t.shape[1] > len(self.cells):
-            log.info("the mesh is refined from %d to %d simplices", len(self.cells), mesh.t.shape[1])
+            log.debug("the mesh is refined from %d to %d simplices", len(self.cells), mesh.t.shape[1])
         return mesh
 
     def arrays_at(self, points: Array) -> dict[str, Array]:

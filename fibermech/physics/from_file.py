@@ -33,7 +33,7 @@ def from_file(kind: Any, given: dict[str, Any], network: Network, scale: float =
         return given
     has_ribbons = has_array(network, "width") and has_array(network, "height")
     if _has_several_shapes(network):
-        log.info("using the file's sections")
+        log.debug("using the file's sections")
         given["section"] = FileSection(scale)
     # A result file has a radius to draw its ribbons with.
     elif has_ribbons and (not has_array(network, "radius") or has_array(network, "source_id")):
@@ -53,7 +53,7 @@ def ribbons(network: Network, sizes: dict[str, Any], scale: float) -> Rectangle:
 def take_array(given: dict[str, Any], network: Network, key: str, scale: float = 1.0) -> None:
     if key not in given and has_array(network, key):
         given[key] = key if scale == 1 else f"{key}*{scale!r}"
-        log.info('using the file\'s array "%s"', key)
+        log.debug('using the file\'s array "%s"', key)
 
 
 def _has_several_shapes(network: Network) -> bool:

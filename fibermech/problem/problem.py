@@ -1,5 +1,6 @@
 """A network, its material and its supports: all that stays the same from case to case."""
 
+import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -29,6 +30,7 @@ from .supports import Support, anchors, fixed_components, holders_of, nodes_of, 
 from .ties import Ties
 from .validity import Validity, warn_of_scale, watched_nodes
 
+_NOTABLE = 0.05  # of the length: any paper has a few loose fibers
 _LARGE = 500_000  # unknowns
 
 
@@ -343,7 +345,7 @@ def refuse_cell(problem: Problem, work: str) -> None:
 def _report_bonds(network: Network, material: Material) -> None:
     marked = f'the array "{BOND}" marks {counted(int(bond_mask(network).sum()), "bond")}'
     if material.bonds and network.edge_data.keys() & {"fiber", BOND_DIRECTION}:  # as made by fibermech
-        log.info("%s, whose stiffness is taken from the fibers that they join", marked)
+        log.debug("%s, whose stiffness is taken from the fibers that they join", marked)
     elif material.bonds:
         warn(
             f"{marked}, whose stiffness is taken from the fibers that they join. Give the material bonds to confirm "
@@ -362,4 +364,4 @@ def _report_dropped(whole: Network, kept: Network, keep: str) -> None:
         if share > 0.2:
             warn(f"{text}. If fibers touch but share no point, join them with `fibermech convert --bond`.")
         else:
-            log.info("%s", text)
+            log.log(logging.INFO if share > _NOTABLE else logging.DEBUG, "%s", text)

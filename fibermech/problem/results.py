@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from fibermech._core.arrays import Array, dot
+from fibermech._core.display import Shown
 from fibermech._core.files import PathLike
 from fibermech.errors import InputError, warn
 from fibermech.network.bows import BOW
@@ -25,7 +26,7 @@ _DOUBTFUL = 0.1
 _LEAST_ELASTIC = 1e-3  # of a swollen network's whole strain
 
 
-class Result:
+class Result(Shown):
     """One solved case.
 
     `energy`, `reactions`, `moments` and `probes` cost no work on the fine network, and nor does `error_estimate` as
@@ -185,6 +186,10 @@ class Result:
         """Save the undeformed network with this case's fields: `.vtu`, `.vtp`, `.vtk` or `.xdmf`."""
         result_network(self).write(path)
 
+    def _facts(self) -> Mapping[str, Any]:
+        found = {"case": self.name or None, "energy": self.energy, "error estimate": self.error_estimate}
+        return found | {"reactions": self.reactions, "probes": self.probes}
+
     def _files(self, more: Mapping[str, Array]) -> dict[str, Any]:
         return {"": result_network(self, more)}
 
@@ -275,6 +280,12 @@ def warn_of_limits(results: Sequence[Result], with_fields: bool) -> None:
         result._is_checked = False  # noqa: SLF001
         if with_fields:
             result._check_members()  # noqa: SLF001
+
+
+def watched_motion(result: Result) -> float:
+    """The largest translation or temperature, of a few nodes all over the network: it takes no field."""
+    sampled = result._probes  # noqa: SLF001
+    return float(np.abs((sampled if len(sampled) > len(result.problem.probes) else result.values)[:, :3]).max())
 
 
 def named_values(values: Array) -> dict[str, Array]:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from fibermech._core.arrays import Array
+from fibermech.analysis.moduli import polar_curves
 
 from .figures import literal, new_figure, save_figure
 
@@ -15,7 +16,7 @@ _FEW_POINTS = 60  # a curve with fewer shows each
 _MANY_TIMES = 20
 
 
-def plot_convergence(study: Mapping[str, Any], path: Path) -> None:
+def plot_convergence(study: Mapping[str, Any], path: Path | None) -> Any:
     """A row of charts a case: the errors over H or, on a single grid, over k."""
     cases = list(study["cases"].items())[:_MOST_CASES]
     figure = new_figure(9, 3.6 * len(cases))
@@ -37,13 +38,15 @@ def plot_convergence(study: Mapping[str, Any], path: Path) -> None:
             )
             axes.grid(alpha=0.3)
             axes.legend()
-    save_figure(figure, path, dpi=100)
+    return save_figure(figure, path, dpi=100)
 
 
-def plot_polar(curves: Mapping[str, Any], label: str, path: Path) -> None:
-    """A property by direction: for each plane, its values at even angles all the way round."""
+def plot_polar(properties: dict[str, Any], path: Path | None) -> Any:
+    """The modulus or the conductivity by direction, all the way round each plane."""
     from matplotlib.ticker import MaxNLocator
 
+    curves, label = polar_curves(properties), "Young's modulus" if "stiffness" in properties else "Conductivity"
+    label += " × thickness" if properties["kind"] == "sheet" else ""
     figure = new_figure(5.5, 5.5)
     axes = figure.add_subplot(projection="polar", title=label)
     for plane, values in curves.items():
@@ -51,7 +54,7 @@ def plot_polar(curves: Mapping[str, Any], label: str, path: Path) -> None:
     axes.set_rlim(0, 1.1 * max(map(max, curves.values())))
     axes.yaxis.set_major_locator(MaxNLocator(4))
     figure.legend(loc="outside lower center", frameon=False)
-    save_figure(figure, path, dpi=100)
+    return save_figure(figure, path, dpi=100)
 
 
 def plot_scatter(sizes: Sequence[Mapping[str, Any]], runs: Sequence[Mapping[str, Any]], name: str, path: Path) -> None:
@@ -72,14 +75,14 @@ def plot_scatter(sizes: Sequence[Mapping[str, Any]], runs: Sequence[Mapping[str,
     save_figure(figure, path, dpi=100)
 
 
-def plot_curve(curve: Mapping[str, Array], title: str, path: Path) -> None:
+def plot_curve(curve: Mapping[str, Array], title: str, path: Path | None) -> Any:
     """A force over a displacement, as a testing machine draws it; or a periodic cell's stress over its strain."""
     along, up = ("strain", "stress") if "stress" in curve else ("displacement", "force")
     figure, axes = _curve_over(curve, along, up, title)
     if (jumps := np.flatnonzero(curve["jump"])).size:
         axes.plot(curve[along][jumps], curve[up][jumps], "v", color="#d1242f", markersize=6, label="after a jump")
         axes.legend()
-    save_figure(figure, path, dpi=100)
+    return save_figure(figure, path, dpi=100)
 
 
 def plot_curves(curves: Sequence[Mapping[str, Any]], mean: Mapping[str, Any], title: str, path: Path) -> None:

@@ -8,17 +8,26 @@ import numpy as np
 import scipy.sparse as sp
 
 from fibermech._core.arrays import Array, offsets
-from fibermech._core.files import make_folder, replacing
+from fibermech._core.files import PathLike, make_folder, replacing
 from fibermech.errors import InputError
 from fibermech.formats.parsing.tables import write_table
 from fibermech.lod.model.data import ModelData
+from fibermech.lod.model.upscaled import UpscaledModel, data_of
+from fibermech.lod.upscaling import with_fields
 from fibermech.network.grid import Grid
 
 _CELL_TYPES = {1: ("line", [0, 1]), 2: ("quad", [0, 2, 3, 1]), 3: ("hexahedron", [0, 4, 6, 2, 1, 5, 7, 3])}
 
 
-def export_coarse_system(model: ModelData, folder: Path, functions: Sequence[int]) -> list[Path]:
-    """Write the coarse stiffness, its numbering and its mesh, and some basis functions by their rows."""
+def export(model: UpscaledModel, folder: PathLike, *, basis: Sequence[int] = ()) -> list[Path]:
+    """Write a model's coarse stiffness in Matrix Market form, with its numbering and its mesh. Gives the files.
+
+    `basis` has rows of that matrix, from 1, whose basis functions are written too. A light model is built again.
+    """
+    return _export(with_fields(data_of(model)), Path(folder), basis)
+
+
+def _export(model: ModelData, folder: Path, functions: Sequence[int]) -> list[Path]:
     from scipy.io import mmwrite
 
     systems = model.systems

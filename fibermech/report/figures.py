@@ -1,5 +1,6 @@
 """Matplotlib's figures. It is slow to load, so that waits until one is drawn."""
 
+import io
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,15 @@ from fibermech.errors import InputError
 def new_figure(width: float, height: float) -> Any:
     from matplotlib.figure import Figure
 
-    return Figure(figsize=(width, height), layout="constrained")
+    class Shown(Figure):
+        """A notebook shows it with no pyplot."""
+
+        def _repr_png_(self) -> bytes:
+            picture = io.BytesIO()
+            self.savefig(picture, format="png", dpi=90)
+            return picture.getvalue()
+
+    return Shown(figsize=(width, height), layout="constrained")
 
 
 def literal(text: str) -> str:
@@ -18,8 +27,12 @@ def literal(text: str) -> str:
     return text.replace("$", r"\$")
 
 
-def save_figure(figure: Any, path: Path, dpi: int = 150) -> None:
+def save_figure(figure: Any, path: Path | None, dpi: int = 150) -> Any:
+    """Gives the figure back."""
+    if path is None:
+        return figure
     if path.suffix.lower() not in (".png", ".jpg", ".jpeg", ".svg", ".pdf"):
         raise InputError(f'{path}: cannot draw a "{path.suffix}". Use .png, .jpg, .svg or .pdf.')
     with replacing(path) as temporary:
         figure.savefig(temporary, dpi=dpi)
+    return figure

@@ -22,9 +22,16 @@ _LARGEST_MOTION = 0.05  # of the diagonal; three times as much out of a sheet's 
 _THINNEST = 0.25  # points
 
 
-def plot_network(
-    network: Network, path: Path, colour: str | None = None, warp: float | None = None, title: str = ""
-) -> None:
+def plot_field(
+    field: Network | MeshField, path: Path | None, colour: str | None = None, warp: float | None = None, title: str = ""
+) -> Any:
+    """Gives the figure."""
+    if isinstance(field, Network):
+        return save_figure(_of_network(field, colour, warp, title), path)
+    return save_figure(_of_mesh(field, colour, warp, title), path)
+
+
+def _of_network(network: Network, colour: str | None, warp: float | None, title: str) -> Figure:
     """Draw the network warped by its displacement, at its true radius, with its supports marked."""
     is_large = has_bows(network)
     if is_large:
@@ -68,12 +75,10 @@ def plot_network(
         else np.full(len(network.edges), np.median(network.lengths) / 20)
     )
     lines.set_linewidth(np.clip(2 * np.nan_to_num(radius[order]) * points_a_unit, _THINNEST, 40))
-    save_figure(figure, path)
+    return figure
 
 
-def plot_mesh(
-    field: MeshField, path: Path, colour: str | None = None, warp: float | None = None, title: str = ""
-) -> None:
+def _of_mesh(field: MeshField, colour: str | None, warp: float | None, title: str) -> Figure:
     """Draw a part's surface, warped by its displacement."""
     arrays, facets = field.point_data, field.facets()
     colour = colour or next(name for name in _COLOURS if name in arrays)
@@ -93,7 +98,7 @@ def plot_mesh(
     _colour(figure, patches, arrays[colour][facets[order]].mean(axis=1), colour)
     patches.set_edgecolor("face")
     _finish(axes, title, warp if largest else 0.0)
-    save_figure(figure, path)
+    return figure
 
 
 def _framed(points: Array) -> tuple[Figure, Any]:

@@ -10,10 +10,11 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Annotated, Any
 
+import tomli_w
 import uvicorn
 from fastapi import Depends, FastAPI, HTTPException, Query, Request, Response
 from fastapi.exceptions import RequestValidationError
-from fastapi.responses import JSONResponse
+from fastapi.responses import FileResponse, JSONResponse
 from pydantic import Field
 
 from fibermech._core.progress import log
@@ -24,21 +25,25 @@ from fibermech.lod.model.upscaled import describe_model
 from fibermech.network.graph import Network, as_lines
 from fibermech.problem.cases import LoadCase
 from fibermech.problem.results import result_files
-from fibermech.solvers.base import Solver, solve_in_batches
+from fibermech.solvers.base import Solver, for_fields, solve_in_batches
 from fibermech.solvers.direct import DirectSolver
 from fibermech.study.cases import cases_from_tables
 from fibermech.study.schema import CaseTable, Table, explained
 from fibermech.study.study import read_part
 
+from .explorer import POLICY, Explorer, page_files
 from .gate import Gate, is_loopback
 
 MAX_CASES = 1000
 MAX_FINE_CASES = 64
 """Cases that may need the fine network: those with a formula, or all under `fields` or `tolerance`."""
+_MEDIA = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
+_PAGE_HEADERS = {"Content-Security-Policy": POLICY, "X-Content-Type-Options": "nosniff", "Cache-Control": "no-cache"}
 _LONGEST_MESSAGE = 2000  # characters
 
 _Tolerance = Annotated[float | None, Query(description="Iterate until the energy error is under this.")]
 _Fields = Annotated[bool, Query(description="Also rebuild the fine field, for its peak and the error estimate.")]
+_Colour = Annotated[str | None, Query(description="One of the scene's colours.")]
 _Window = Annotated[str | None, Query(description="For a part: this window's fibers, in place of the continuum.")]
 
 
@@ -52,7 +57,8 @@ def make_app(paths: Sequence[Path], token: str | None = None) -> FastAPI:
     models = {path.stem: _opened(path) for path in paths}
     summary = "Load cases on upscaled fiber networks."
     app = FastAPI(title="fibermech", version=__version__, summary=summary, dependencies=[Depends(_refuse_the_unclear)])
-    app.add_middleware(Gate, token=token)
+    files, explorers = page_files(), {name: Explorer(model) for name, (model, _) in models.items()}
+    app.add_middleware(Gate, token=token, page=files)
     lock = threading.Lock()
 
     def find(name: str) -> tuple[Solver, dict[str, Any]]:
@@ -91,7 +97,7 @@ def make_app(paths: Sequence[Path], token: str | None = None) -> FastAPI:
         model = find(name)[0]
         cases = _cases(body, model, fine=fields or tolerance is not None or model.needs_fields)
         with solving() as caught:
-            results = solve_in_batches(model, cases, fields, tolerance)
+            results = solve_in_batches(for_fields(model, len(cases)) if fields else model, cases, fields, tolerance)
             entries = {result.name: result.summary(fields) for result in results}
         return JSONResponse(model.describe() | {"cases": entries, "warnings": _texts(caught)})
 
@@ -99,17 +105,50 @@ def make_app(paths: Sequence[Path], token: str | None = None) -> FastAPI:
     def field(name: str, body: Cases, tolerance: _Tolerance = None, window: _Window = None) -> Response:
         """One case's `.vtu` file. The header X-Error-Estimate has its estimate, and X-Warnings any warnings."""
         model = find(name)[0]
-        if len(body.cases) != 1:
-            raise InputError(f"a field is that of one case, and there are {len(body.cases)}.")
+        case = _only_case(body, model)
         with solving() as caught:
-            result = model.solve(_cases(body, model, fine=True)[0], tolerance=tolerance)
+            result = model.solve(case, tolerance=tolerance)
             headers = {"X-Error-Estimate": repr(result.error_estimate)}
             content = _file_of(result_files(result), window)
         if caught:
             headers["X-Warnings"] = " ".join(_texts(caught)).encode("ascii", "replace").decode()
         return Response(content, media_type="application/xml", headers=headers)
 
+    @app.get("/models/{name}/scene")
+    def scene(name: str) -> Response:
+        """For the page: the model's controls, and what is drawn of it."""
+        find(name)
+        with solving():
+            return JSONResponse(explorers[name].described)
+
+    @app.post("/models/{name}/view")
+    def view(name: str, body: Cases, colour: _Colour = None) -> Response:
+        """For the page: one case's displacements and colours on that drawing."""
+        case = _only_case(body, find(name)[0])
+        with solving() as caught:
+            found = explorers[name].view(case, colour)
+        return JSONResponse(found | {"warnings": _texts(caught)})
+
+    @app.post("/models/{name}/case", response_class=Response, responses={200: {"content": {"application/toml": {}}}})
+    def case_file(name: str, body: Cases) -> Response:
+        """The cases as a TOML file, which `fibermech solve` takes."""
+        _cases(body, find(name)[0], fine=False)
+        return Response(tomli_w.dumps(body.model_dump(exclude_defaults=True)), media_type="application/toml")
+
+    @app.get("/", include_in_schema=False)
+    @app.get("/page/{_}", include_in_schema=False)
+    def page(request: Request) -> Response:
+        if (file := files.get(request.scope["path"])) is None:
+            raise HTTPException(404, "the page has no such file.")
+        return FileResponse(file, media_type=_MEDIA[file.suffix], headers=_PAGE_HEADERS)
+
     return app
+
+
+def _only_case(body: Cases, model: Solver) -> LoadCase:
+    if len(body.cases) != 1:
+        raise InputError(f"a field is that of one case, and there are {len(body.cases)}.")
+    return _cases(body, model, fine=True)[0]
 
 
 def _opened(path: Path) -> tuple[Solver, dict[str, Any]]:
@@ -183,7 +222,9 @@ def serve_models(paths: Sequence[Path], host: str, port: int, token: str | None)
     except OSError as error:
         raise InputError(f"cannot listen on {host}, port {port} ({error.strerror}). Choose another.") from None
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-    log.info("serving on http://%s:%d, with its documentation at /docs", host, listener.getsockname()[1])
+    log.info(
+        "serving on http://%s:%d: open that in a browser. The routes are at /docs", host, listener.getsockname()[1]
+    )
     warnings.filterwarnings("ignore", "The 'alias' attribute")  # FastAPI's own filter is lost between threads
     with listener, suppress(KeyboardInterrupt):  # that is how a server ends
         uvicorn.Server(uvicorn.Config(app, log_level="warning")).run([listener])

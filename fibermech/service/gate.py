@@ -2,7 +2,7 @@
 
 import ipaddress
 import secrets
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Collection
 from typing import Any
 from urllib.parse import urlsplit
 
@@ -23,7 +23,9 @@ def is_loopback(host: str | None) -> bool:
 class Gate:
     """Checks the token, the host and the size of a request before any of it is parsed."""
 
-    def __init__(self, app: Callable[..., Awaitable[None]], token: str | None) -> None:
+    def __init__(self, app: Callable[..., Awaitable[None]], token: str | None, page: Collection[str] = ()) -> None:
+        """The files of the `page` hold nothing of a model, and it asks for the token itself."""
+        self._open = {*_OPEN_PATHS, *page}
         self._app = app
         self._token = token
 
@@ -62,7 +64,7 @@ class Gate:
             except ValueError:
                 is_local = False
             return None if is_local else (403, "with no token, only requests to and from localhost are served.")
-        if request.scope["path"] in _OPEN_PATHS:
+        if request.scope["path"] in self._open:
             return None
         given = request.headers.get("authorization", "").encode()
         if secrets.compare_digest(given, f"Bearer {self._token}".encode()):

@@ -1,13 +1,14 @@
 """The interface that every solver has. docs/architecture.md says how to add one."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from fibermech._core.arrays import Array
+from fibermech._core.display import Tabled
 from fibermech.errors import AccuracyError, InputError
 from fibermech.physics.material import refuse_laws
 from fibermech.problem.answers import Answers, Components, Errors, FineFields
@@ -25,7 +26,7 @@ PEAK_STRESS_TOLERANCE = 1e-4
 """The energy error that a field is refined to before its peak stress is reported."""
 
 
-class Solver(ABC):
+class Solver(Tabled, ABC):
     """Answers load cases on one problem."""
 
     method: str
@@ -70,6 +71,9 @@ class Solver(ABC):
         loading = self._check(case)
         self._spins.refuse_idle_moments(loading)
         return at_end(loading)
+
+    def _facts(self) -> Mapping[str, Any]:
+        return self.describe()
 
     def _for_fields(self, cases: int) -> "Solver":
         """The solver for so many cases whose fields are all wanted."""

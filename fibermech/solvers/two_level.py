@@ -83,7 +83,7 @@ class TwoLevel:
         return self._boxes > 1 and 4 * self._local.nbytes + 6 * self.matrix.blocks.nbytes < 0.8 * usable_memory()
 
     def grow(self) -> None:
-        log.info("the iteration is slow on this network: trying larger boxes")
+        log.debug("the iteration is slow on this network: trying larger boxes")
         self._boxes /= _GROWTH
         del self._local
         self._local = self._local_solves()

@@ -8,12 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from fibermech._core.files import PathLike
 from fibermech.analysis.path.driver import Driver
 from fibermech.analysis.path.outcome import outcome_of
 from fibermech.analysis.path.settings import Settings
 from fibermech.analysis.specimen import Specimen
 from fibermech.analysis.statistics import scatter_of_rows
-from fibermech.errors import InputError
+from fibermech.errors import InputError, StabilityError
 from fibermech.network.generators.lattices import LATTICES
 from fibermech.network.graph import Network
 from fibermech.physics.material import Material
@@ -22,11 +23,42 @@ from fibermech.problem.cases import LoadCase
 from fibermech.problem.problem import Problem, is_network
 from fibermech.solvers.base import described as heading
 
-from .samples import SampleData, answered, stamp_of
-from .study import Study
+from .samples import SampleData, answered, check_samples, run_samples, stamp_of
+from .study import Study, read_study
 
 _POINTS = 101  # of the mean curve
 _NOTHING_RANDOM = "nothing here is random, so the samples would all be the same. Give a weibull_modulus"
+
+
+def repeat(
+    study: PathLike,
+    samples: int,
+    *,
+    to_failure: bool = False,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    nonlinear: bool = False,
+    **stepping: Any,
+) -> dict[str, Any]:
+    """Follow each of a study's cases over so many seeds, as `--samples` does. Gives each case's entry, by its name.
+
+    That has each number's "scatter", the "mean_curve", and the "runs". `stepping` takes `past_buckling`, `steps`,
+    `method` and `tolerance` as `follow` does; and with `to_failure`, `batch` and `stop` as `fracture` does.
+    """
+    check_samples(samples, workers)
+    read, settings = read_study(study), Settings(is_large=nonlinear, breaks=to_failure, **stepping)
+    given = {case.name: of_study(read, case.name, settings, samples) for case in read.cases}
+    return {name: combined(runs) for name, runs in all_runs(given, workers, scheduler, None).items()}
+
+
+def all_runs(
+    samples: Mapping[str, Sequence[SampleData]], workers: int | None, scheduler: str | None, kept: Path | None
+) -> dict[str, list[Any]]:
+    """By the names of their cases."""
+    runs = {name: run_samples(followed, own, workers, scheduler, kept) for name, own in samples.items()}
+    for run in (run for own in runs.values() for run in own if run["stopped"]):
+        raise StabilityError(f"seed {run['seed']}: {run['stopped']}")
+    return runs
 
 
 def of_study(study: Study, case: str, settings: Settings, count: int) -> list[SampleData]:

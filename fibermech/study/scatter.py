@@ -9,6 +9,7 @@ from typing import Any
 from fibermech._core.files import PathLike
 from fibermech.analysis.homogenization import effective_properties
 from fibermech.analysis.methods import Method
+from fibermech.analysis.properties import Properties
 from fibermech.analysis.statistics import means_of, numbers_of, scatter_of, size_needed
 from fibermech.errors import InputError, located
 from fibermech.lod.space.settings import Options
@@ -42,7 +43,7 @@ def scatter(
     depth: float | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
-) -> dict[str, Any]:
+) -> Properties:
     """The mean properties of the networks that a study generates from `samples` seeds, from its own seed on.
 
     "scatter" has each number's mean, deviation and 95% confidence interval, and "runs" has each sample's numbers.
@@ -80,7 +81,7 @@ def scatter(
         {"size": size or one["size"][0], "seed": seed} | numbers_of(one)
         for (size, seed), one in zip(runs, properties, strict=True)
     ]
-    return found
+    return Properties(found)
 
 
 def _heading(properties: dict[str, Any]) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """Smaller versions of the article's experiments, and how well the model knows its own error."""
 
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -7,9 +8,8 @@ import pytest
 from helpers import ENDS, HEATED, SOURCE, STRETCH, WEIGHT, WIRE, dense_sheet, energy_error, small_sheet
 
 import fibermech as fm
-from fibermech.analysis.convergence import convergence_study
-from fibermech.lod.space.settings import Options
 
+plainly = partial(fm.converge, load_correctors=False, workers=1)
 PLAIN = {"block": 1, "load_correctors": False, "workers": 1}
 
 
@@ -22,7 +22,7 @@ def heat():
 
 @pytest.mark.slow
 def test_heat_converges_at_the_papers_rates_while_plain_elements_stall(heat):
-    plain, lod = convergence_study(heat, [SOURCE], [4, 8, 16], [0, 2], Options(**PLAIN))["cases"][""]["rates"]
+    plain, lod = plainly(heat, SOURCE, cells=[4, 8, 16], layers=[0, 2])["cases"][""]["rates"]
     assert lod["energy"] == pytest.approx(1, abs=0.15)
     assert lod["mass"] == pytest.approx(2, abs=0.25)
     assert plain["energy"] < 0.2
@@ -41,7 +41,7 @@ def test_load_correctors_remove_the_first_order_error(heat):
 @pytest.mark.slow
 def test_the_error_in_tension_falls_threefold_with_each_layer():
     problem = fm.Problem(dense_sheet(), fm.Fiber(**WIRE, planar=True), ENDS)
-    runs = convergence_study(problem, [STRETCH], [10], [1, 2, 3], Options(**PLAIN))["cases"][""]["runs"]
+    runs = plainly(problem, STRETCH, cells=[10], layers=[1, 2, 3])["cases"][""]["runs"]
     assert all(after["energy_error"] < before["energy_error"] / 3 for before, after in pairwise(runs))
 
 
@@ -50,7 +50,7 @@ def test_the_error_in_tension_falls_threefold_with_each_layer():
 def test_the_lateral_case_meets_the_papers_accuracy_with_three_layers():
     problem = fm.Problem(dense_sheet(), fm.Fiber(youngs_modulus=210e9, radius=5e-3), ENDS)
     case = fm.LoadCase(prescribe={"right": {"ux": 0.5}}, line_load={"fz": -1e5})
-    (run,) = convergence_study(problem, [case], [10], [3], Options(**PLAIN))["cases"][""]["runs"]
+    (run,) = plainly(problem, case, cells=[10], layers=[3])["cases"][""]["runs"]
     assert run["energy_error"] < 0.01
     assert run["mass_error"] < 0.001
     assert run["energy_error"] < run["out_of_plane_energy_error"]

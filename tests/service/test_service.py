@@ -1,37 +1,20 @@
 """A real server on loopback."""
 
-import re
 import shutil
 import subprocess
 import tomllib
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
 
 import numpy as np
-import psutil
 import pytest
 import pyvista as pv
-from helpers import FIBERMECH, STUDY, cli_json, documented_commands, refusal
+from helpers import STUDY, cli_json, documented_commands, refusal, serving
 
 httpx = pytest.importorskip("httpx")
 pytest.importorskip("fastapi")
 pytestmark = pytest.mark.xdist_group("service")
 CASES = {"cases": tomllib.loads(STUDY)["cases"]}
 SOLVE = "/models/sheet/solve"
-
-
-@contextmanager
-def serving(*arguments):
-    with subprocess.Popen(
-        [*FIBERMECH, "serve", *arguments, "--port", "0"], stderr=subprocess.PIPE, text=True
-    ) as server:
-        try:
-            address = re.search(r"http://127\.0\.0\.1:\d+", server.stderr.readline())[0]
-            with httpx.Client(base_url=address, timeout=60, trust_env=False) as client:
-                client.server = psutil.Process(server.pid)
-                yield client
-        finally:
-            server.terminate()
 
 
 @pytest.fixture(scope="module")

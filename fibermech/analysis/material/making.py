@@ -92,7 +92,7 @@ def made_material(
     problem, ties = stated.problem, stated.problem.ties
     assert ties
     cell = Cell(problem.structure, stated.centre, stated.method)
-    log.info("finding the correctors")
+    log.debug("finding the correctors")
     units = cell.uniform(stated.motions)
     if material.swells:
         is_plate = len(stated.motions) == 6 and not sides[2]

@@ -59,7 +59,7 @@ def follow(
     settings = Settings(
         is_large=nonlinear, past_buckling=past_buckling, steps=steps, method=method, tolerance=tolerance
     )
-    return _finished(Driver(problem, case, settings, None if checkpoint is None else Path(checkpoint)))
+    return finished(Driver(problem, case, settings, None if checkpoint is None else Path(checkpoint)))
 
 
 def fracture(
@@ -98,7 +98,7 @@ def fracture(
     settings = Settings(
         is_large=nonlinear, breaks=True, past_buckling=past_buckling, method=method, steps=steps, batch=batch, stop=stop
     )
-    found = _finished(Driver(problem, case, settings, None if checkpoint is None else Path(checkpoint)))
+    found = finished(Driver(problem, case, settings, None if checkpoint is None else Path(checkpoint)))
     assert isinstance(found, Fracture)
     return found
 
@@ -138,7 +138,7 @@ class NonlinearSolver(Solver):
 
     def solve_many(self, cases: Iterable[LoadCase], *, tolerance: float | None = None) -> list[Result]:
         drivers = [self._driver(case, tolerance) for case in cases]
-        return [_finished(driver).result for driver in drivers]
+        return [finished(driver).result for driver in drivers]
 
     def path(self, case: LoadCase, *, tolerance: float | None = None) -> Iterator[tuple[float, Result]]:
         """Each step as it converges: its factor on the case, and its result."""
@@ -157,7 +157,7 @@ def _steps(driver: Driver) -> Iterator[tuple[float, Result]]:
     _raise_if_stopped(driver)
 
 
-def _finished(driver: Driver) -> LoadPath:
+def finished(driver: Driver) -> LoadPath:
     driver.run()
     driver.forget()
     _raise_if_stopped(driver)

@@ -1,12 +1,13 @@
 """What comes of a path: its curve, its summary and its states."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from fibermech._core.arrays import Array
+from fibermech._core.display import Shown
 from fibermech.analysis.part_specimen import PartSpecimen
 from fibermech.analysis.specimen import Specimen, mass_per_size
 from fibermech.errors import StabilityError
@@ -23,7 +24,7 @@ from .record import COMPLETE, Frame, Point
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class LoadPath:
+class LoadPath(Shown):
     """The course of a case that was followed in steps. Made by `follow`."""
 
     problem: Problem
@@ -72,6 +73,9 @@ class LoadPath:
     def frames(self) -> Iterator[tuple[Any, Network]]:
         """Each step's factor on the case, and the network with the arrays of its result."""
         return ((self._time(frame), result_field(*self._state(frame))) for frame in self._driver.record.frames.values())
+
+    def _facts(self) -> Mapping[str, Any]:
+        return {key: value for key, value in self.summary(fields=False).items() if key != "curve"}
 
     def _of_laws(self) -> dict[str, float]:
         if not laws_of(self.problem.material):
@@ -165,6 +169,7 @@ class Fracture(LoadPath):
         return super().frames()
 
     def at_peak(self) -> Network:
+        """The network with the arrays of its result at the peak force."""
         return result_field(*self._state(self._main_frame))
 
     def _time(self, frame: Frame) -> int:
@@ -225,6 +230,11 @@ def _names(stretch: float, is_sheet: bool) -> tuple[str, str]:
         ("compressive_strength", "compression_index") if stretch < 0 else ("tensile_strength", "tensile_index")
     )
     return "strength_per_width" if is_sheet else name, index
+
+
+def main_result(path: LoadPath) -> Result:
+    """At its end, or at a fracture's peak."""
+    return path._state(path._main_frame)[0]  # noqa: SLF001
 
 
 def main_files(path: LoadPath) -> dict[str, Any]:

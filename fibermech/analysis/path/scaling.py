@@ -1,6 +1,6 @@
 """The quick stepper for a linear, brittle network: scale the case until an edge breaks, take it away, and solve again.
 
-The machine only pulls further. So after a break the force drops at the same displacement, and then rises again.
+The grip never moves back. So after a break the force drops at the same displacement, and then rises again.
 """
 
 from collections.abc import Iterator

@@ -1,6 +1,6 @@
 """Buckling loads and natural frequencies of the whole network, with their shapes."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fibermech._core.arrays import Array, ratio
+from fibermech._core.display import Shown
 from fibermech._core.progress import log
 from fibermech.analysis.methods import Method
 from fibermech.analysis.path.freedom import is_slack, require_members
@@ -71,7 +72,7 @@ class _Waves(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Shapes:
+class Shapes(Shown):
     """Shapes on the network of `problem`, whose members may have been split to show their own."""
 
     problem: Problem
@@ -99,6 +100,9 @@ class Shapes:
                 continue
             members = structure.members(structure.strains(shape), np.zeros(structure.fibers.vectors.shape))
             yield field_network(self.problem, shape, members)
+
+    def _facts(self) -> Mapping[str, Any]:
+        return {name: value for name, value in vars(self).items() if name not in ("problem", "shapes", "_make")}
 
 
 @dataclass(frozen=True, eq=False)
@@ -288,7 +292,7 @@ def _prepared(problem: Problem, count: int, method: str, work: str) -> str:
         raise InputError(f"{work} needs a support. Add one.")
     name = Method(method).of_whole(problem.structure, 3 * count)
     if name != method:
-        log.info("%s is found by the %s solver", work, name)
+        log.debug("%s is found by the %s solver", work, name)
     return name
 
 
@@ -309,7 +313,7 @@ def _resolved(
         is_fine = max(waves.both.max(), np.max(waves.layers)) <= _COARSE
         if is_fine or problem.material.is_pin_jointed or attempt == _MOST_ROUNDS - 1:
             break
-        log.info(
+        log.debug(
             "splitting %d edges, which bend between their ends", (np.maximum(waves.both, waves.layers) > _FINE).sum()
         )
         graded = max(graded, _GRADED * (np.max(waves.layers) > _FINE))

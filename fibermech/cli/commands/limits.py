@@ -3,13 +3,13 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Argument
 
 from fibermech.cli import options as o
 from fibermech.report import terminal
 
-_Count = Annotated[int, Option(help="How many of the lowest to find.")]
-_OneCase = Annotated[str | None, Option(help="Only the case of this name.")]
+_Count = Annotated[int, o.option("Cases", "Find so many of the lowest shapes.")]
+_OneCase = Annotated[str | None, o.option("Cases", "Take only the case of this name.")]
 
 
 def fracture(
@@ -18,7 +18,7 @@ def fracture(
     case: _OneCase = None,
     breaking: o.Breaking,
     stepping: o.Stepping,
-    method: o.MethodOption = o.MethodName.auto,
+    method: o.WholeMethod = None,
     samples: o.Samples = None,
     workers: o.Workers = None,
     scheduler: o.Scheduler = None,
@@ -33,7 +33,7 @@ def fracture(
 
     read = read_study(study)
     stepping.needed(bool(laws_of(read.problem.material)))
-    settings = settings_of(stepping, method, breaking)
+    settings = settings_of(stepping, o.whole_method(method), breaking)
     o.check_sampling(samples, workers=workers, scheduler=scheduler)
     if samples is not None:
         return repeat_study(read, cases_of(read, case), settings, samples, workers, scheduler, results)
@@ -46,13 +46,13 @@ def buckle(
     *,
     count: _Count = 3,
     case: _OneCase = None,
-    method: o.MethodOption = o.MethodName.auto,
+    method: o.WholeMethod = None,
     results: o.Output,
 ) -> None:
-    """The lowest factors on each case at which the network buckles, and their shapes."""
+    """Find the lowest factors on each case at which the network buckles, and their shapes."""
     from fibermech.cli.steps.shapes import buckle_study
 
-    terminal.show(buckle_study(study, count, case, method, results), results.json, terminal.entries)
+    terminal.show(buckle_study(study, count, case, o.whole_method(method), results), results.json, terminal.entries)
 
 
 def modes(
@@ -61,11 +61,11 @@ def modes(
     ],
     *,
     count: _Count = 6,
-    case: Annotated[str | None, Option(help="Prestress the network by the study's case of this name.")] = None,
-    method: o.MethodOption = o.MethodName.auto,
+    case: Annotated[str | None, o.option("Cases", "Prestress the network by the study's case of this name.")] = None,
+    method: o.WholeMethod = None,
     results: o.Output,
 ) -> None:
-    """The lowest natural frequencies, and their shapes."""
+    """Find the lowest natural frequencies, and their shapes."""
     from fibermech.cli.steps.shapes import modes_of
 
-    terminal.show(modes_of(source, count, case, method, results), results.json, terminal.frequencies)
+    terminal.show(modes_of(source, count, case, o.whole_method(method), results), results.json, terminal.frequencies)

@@ -15,7 +15,6 @@ def run(
     *,
     solving: o.Solving,
     stepping: o.Stepping,
-    accuracy: o.Accuracy = None,
     scheduler: o.Scheduler = None,
     samples: o.Samples = None,
     results: o.Output,
@@ -28,40 +27,39 @@ def run(
     from fibermech.study.study import read_study
 
     read = read_study(study)
-    unused = {"cells": solving.cells, "layers": solving.layers, "accuracy": accuracy, "scheduler": scheduler}
+    unused = {"cells": solving.cells, "layers": solving.layers, "accuracy": solving.accuracy, "scheduler": scheduler}
     if read.tables.part:
         refuse_upscaling("a part", **unused)
     if samples is not None:
         refuse_upscaling("--samples", **unused | {"scheduler": None})
-        settings = settings_of(stepping, solving.method, tolerance=solving.tolerance)
+        settings = settings_of(stepping, o.whole_method(solving.method), tolerance=solving.tolerance)
         return repeat_study(read, read.cases, settings, samples, solving.workers, scheduler, results)
     if stepping.needed(bool(laws_of(read.problem.material))):
         refuse_upscaling("--nonlinear" if stepping.nonlinear else "a path in steps", **unused)
-        settings = settings_of(stepping, solving.method, tolerance=solving.tolerance)
+        o.unused("without --samples, a path in steps", workers=solving.workers)
+        settings = settings_of(stepping, o.whole_method(solving.method), tolerance=solving.tolerance)
         return terminal.show(
             follow_cases(read.problem, read.cases, study, settings, results), results.json, terminal.cases
         )
-    given = o.given(
-        solving.cells, layers=solving.layers, accuracy=accuracy, workers=solving.workers, scheduler=scheduler
-    )
-    method = method_of(solving.method, read.coarse | given, solving.tolerance)
+    method = method_of(solving, read.coarse, read.problem, results.fields, scheduler)
     summary = Run(read.problem, read.cases, study, results, solving.tolerance).solve(method)
     terminal.show(summary, results.json, terminal.cases)
 
 
 def build(
     study: o.StudyFile,
-    output: Annotated[Path, Option("--output", "-o", help="The model file to write (.fmm).")],
+    output: Annotated[Path, o.option("Output", "The model file to write (.fmm).", "--output", "-o")],
     cells: o.Cells = None,
     layers: o.Layers = None,
     accuracy: o.Accuracy = None,
     workers: o.Workers = None,
     scheduler: o.Scheduler = None,
     fields: Annotated[
-        bool, Option(help="--no-fields builds a light model: it is quicker and far smaller, and gives summaries.")
+        bool, o.option("Output", "With --no-fields the model is light: quicker, far smaller, and for summaries.")
     ] = True,
     workspace: Annotated[
-        Path | None, Option(help="Keep the work in this folder. A later build redoes only what a change reaches.")
+        Path | None,
+        o.option("Output", "Keep the work in this folder. A later build redoes only what a change reaches."),
     ] = None,
     json: o.Json = False,
 ) -> None:
@@ -90,11 +88,13 @@ def serve(
         list[Path],
         Argument(metavar="MODEL...", help="Saved models, or studies of parts. Each is named by its file's stem."),
     ],
-    host: Annotated[str, Option(help="Any address but loopback needs a token.")] = "127.0.0.1",
-    port: Annotated[int, Option(min=0, max=65535)] = 8000,
-    token: Annotated[str | None, Option(envvar="FIBERMECH_TOKEN", help="Clients send it as a bearer token.")] = None,
+    host: Annotated[str, Option(help="The address to listen on. Any but loopback needs a token.")] = "127.0.0.1",
+    port: Annotated[int, Option(min=0, max=65535, help="The port to listen on. With 0, a free one is chosen.")] = 8000,
+    token: Annotated[
+        str | None, Option(envvar="FIBERMECH_TOKEN", help="The secret that clients must send, as a bearer token.")
+    ] = None,
 ) -> None:
-    """Keep models in memory, and solve cases over HTTP."""
+    """Keep models in memory, with a page to explore them, and solve cases over HTTP."""
     try:
         from fibermech.service.app import serve_models
     except ModuleNotFoundError as error:

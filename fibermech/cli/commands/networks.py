@@ -41,51 +41,63 @@ _PAPER, _BOTH, _RANDOM = "paper, with lengths in mm", "paper and random", "rando
 class _Recipe:
     """Each goes to the generator's argument of the same name."""
 
-    size: Annotated[str | None, Option(help="A side, or the sides, as 1 or 2,1: 1, or 4 for paper.")] = None
+    size: Annotated[str | None, Option(help="One side, or all the sides, as 2,1. By default 1, and 4 for paper.")] = (
+        None
+    )
     seed: Annotated[int, Option(help="The same seed gives the same network.")] = 0
     periodic: Annotated[bool, Option("--periodic", help="Make a cell whose opposite faces match.")] = False
-    grammage: Annotated[float | None, _for(_PAPER, "In g/m² (80).")] = None
-    thickness: Annotated[float | None, _for(_PAPER, "By default, that of a sheet of 800 kg/m³.")] = None
+    grammage: Annotated[float | None, _for(_PAPER, "The sheet's mass per area, in g/m²: 80 by default.")] = None
+    thickness: Annotated[float | None, _for(_PAPER, "The sheet's thickness. By default it gives 800 kg/m³.")] = None
     draped: Annotated[
         bool | None, Option("--draped", help="Let the fibers fall over each other.", rich_help_panel=f"For {_PAPER}")
     ] = None
-    flexibility: Annotated[float | None, _for(_PAPER, "The steepest slope that a draped fiber takes (0.3).")] = None
-    curl: Annotated[float | None, _for(_PAPER, "A fiber's length over its ends' distance, less 1 (0).")] = None
+    flexibility: Annotated[
+        float | None, _for(_PAPER, "The steepest slope that a draped fiber takes: 0.3 by default.")
+    ] = None
+    curl: Annotated[float | None, _for(_PAPER, "A fiber's length over its ends' distance, less 1: 0 by default.")] = (
+        None
+    )
     furnish: Annotated[list[str] | None, _for(_PAPER, "An analyser's table of fibers. Repeat it for a blend.")] = None
     shares: Annotated[str | None, _for(_PAPER, "The tables' shares of the mass, as 70,30.")] = None
-    columns: Annotated[str | None, _for(_PAPER, "Their columns, as length=3,width=4,wall=5,curl=6.")] = None
-    units: Annotated[str | None, _for(_PAPER, "Their units, if not length=mm,width=um,wall=um,curl=%.")] = None
+    columns: Annotated[str | None, _for(_PAPER, "The tables' columns, as length=3,width=4,wall=5,curl=6.")] = None
+    units: Annotated[str | None, _for(_PAPER, "The tables' units, if not length=mm,width=um,wall=um,curl=%.")] = None
     weighted_length: Annotated[float | None, _for(_PAPER, "The mean length by length, as analysers quote it.")] = None
-    coarseness: Annotated[float | None, _for(_PAPER, "In mg/m, in place of the height.")] = None
-    fiber_width: Annotated[float | None, _for(_PAPER, "The mean width (0.03).")] = None
-    fiber_height: Annotated[float | None, _for(_PAPER, "The mean height (0.008).")] = None
-    fiber_density: Annotated[float | None, _for(_PAPER, "In kg/m³ (1500).")] = None
-    width_spread: Annotated[float | None, _for(_PAPER, "Standard deviation over mean.")] = None
-    height_spread: Annotated[float | None, _for(_PAPER, "Standard deviation over mean.")] = None
+    coarseness: Annotated[
+        float | None, _for(_PAPER, "The fibers' mass per length in mg/m, in place of their height.")
+    ] = None
+    fiber_width: Annotated[float | None, _for(_PAPER, "The fibers' mean width: 0.03 by default.")] = None
+    fiber_height: Annotated[float | None, _for(_PAPER, "The fibers' mean height: 0.008 by default.")] = None
+    fiber_density: Annotated[float | None, _for(_PAPER, "The fibers' density in kg/m³: 1500 by default.")] = None
+    width_spread: Annotated[float | None, _for(_PAPER, "The widths' standard deviation, over their mean.")] = None
+    height_spread: Annotated[float | None, _for(_PAPER, "The heights' standard deviation, over their mean.")] = None
     youngs_modulus: Annotated[
-        float | None, _for(_PAPER, "In MPa. It is stored as an array, and may differ by ply.")
+        float | None, _for(_PAPER, "The fibers' modulus in MPa. It is stored, and may differ by ply.")
     ] = None
     ply: Annotated[
         list[str] | None, _for(_PAPER, "A ply, from the bottom up, as grammage=40,fiber-length=1. Repeat it.")
     ] = None
     fiber_length: Annotated[
-        float | None, _for(_BOTH, "The mean by number, not by length: 2 for paper, and 0.05 for random.")
+        float | None, _for(_BOTH, "The fibers' mean length by number: 2 for paper, and 0.05 for random.")
     ] = None
-    alignment: Annotated[float | None, _for(_BOTH, "Mean cos 2θ to the x axis, from 0 towards 1.")] = None
-    length_spread: Annotated[float | None, _for(_BOTH, "Standard deviation over mean.")] = None
-    density: Annotated[float | None, _for(_RANDOM, "Fiber length per area (1000).")] = None
+    alignment: Annotated[
+        float | None, _for(_BOTH, "How far the fibers follow x, as the mean of cos 2θ: from 0 towards 1.")
+    ] = None
+    length_spread: Annotated[float | None, _for(_BOTH, "The lengths' standard deviation, over their mean.")] = None
+    density: Annotated[float | None, _for(_RANDOM, "The length of fiber per area: 1000 by default.")] = None
     radius: Annotated[float | None, _for(_RANDOM, "The mean radius, stored as an array.")] = None
-    radius_spread: Annotated[float | None, _for(_RANDOM, "Standard deviation over mean.")] = None
+    radius_spread: Annotated[float | None, _for(_RANDOM, "The radii's standard deviation, over their mean.")] = None
     merge_distance: Annotated[float | None, _for(_RANDOM, "Nodes this close become one. By default it is chosen.")] = (
         None
     )
-    spacing: Annotated[float | None, _for("lattices", "The members' length (0.05).")] = None
-    cells: Annotated[int | None, _for("voronoi", "About how many cells (1000). Two sides make it flat.")] = None
+    spacing: Annotated[float | None, _for("lattices", "The members' length: 0.05 by default.")] = None
+    cells: Annotated[
+        int | None, o.option("For voronoi", "About how many pores it has: 1000 by default.", "--pores", "--cells")
+    ] = None
 
 
 def generate(
     kind: Annotated[
-        str, Argument(metavar="KIND", help="paper, random, triangular, honeycomb, square, cubic or voronoi.")
+        str, Argument(metavar="KIND", help="The kind: paper, random, triangular, honeycomb, square, cubic or voronoi.")
     ],
     output: Annotated[Path, Option("--output", "-o", help="The file to write.")],
     recipe: _Recipe,
@@ -148,7 +160,9 @@ def cut(
 def plot(
     file: _AnyFile,
     output: Annotated[Path, Option("--output", "-o", help="The picture to write (.png).")],
-    colour: Annotated[str | None, Option("--colour", "--color", help="An array. By default, the stress.")] = None,
+    colour: Annotated[
+        str | None, Option("--colour", "--color", help="The array to colour it by. By default, the stress.")
+    ] = None,
     warp: Annotated[float | None, Option(help="The factor on the displacement. By default it is chosen.")] = None,
     *,
     reading: o.Reading,
@@ -157,12 +171,9 @@ def plot(
     """Draw a network or a result, with no screen needed."""
     from fibermech.cli.steps.networks import read_drawable
     from fibermech.formats.meshes import read_field
-    from fibermech.report.pictures import plot_mesh, plot_network
+    from fibermech.report.pictures import plot_field
 
-    if field := read_field(file):
-        plot_mesh(field, output, colour, warp, file.stem)
-    else:
-        network = read_drawable(file, reading)
-        with located(file):
-            plot_network(network, output, colour, warp, file.stem)
+    field = read_field(file) or read_drawable(file, reading)
+    with located(file):
+        plot_field(field, output, colour, warp, file.stem)
     terminal.show({"file": str(output)}, json, terminal.facts)

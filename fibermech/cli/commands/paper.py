@@ -12,7 +12,7 @@ def datasheet(
     study: o.StudyFile,
     output: o.Folder = None,
     samples: Annotated[int, Option(help="How many sheets to make, from the study's seed on.")] = 4,
-    tests: Annotated[str, Option(help="Which to run.")] = "stiffness,tension,compression",
+    tests: Annotated[str, Option(help="The tests to run, with commas between them.")] = "stiffness,tension,compression",
     workers: o.Workers = None,
     scheduler: o.Scheduler = None,
     json: o.Json = False,

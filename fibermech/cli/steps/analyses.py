@@ -1,19 +1,17 @@
 """Effective properties and convergence studies, from a study file to their result files."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from fibermech._core.files import make_folder
 from fibermech._core.progress import log
-from fibermech.analysis.convergence import convergence_study
+from fibermech.analysis.convergence import converge as converged
+from fibermech.analysis.convergence import usual_grids
 from fibermech.analysis.material.making import made_material
 from fibermech.analysis.methods import Method
-from fibermech.analysis.moduli import polar_curves
 from fibermech.analysis.statistics import leading
 from fibermech.cli import options as o
 from fibermech.errors import InputError, located
-from fibermech.lod.space.settings import Options, advised_cells
 from fibermech.network.regions import Box
 from fibermech.part.localizing import localize as localized
 from fibermech.part.material import load_material
@@ -79,9 +77,7 @@ def write_properties(found: dict[str, Any], folder: Path, thickness: float) -> N
     write_material_card(found, folder / "material.inp", thickness)
     if "bending_stiffness" in found:
         write_shell_section(found, folder / "shell.inp")
-    label = "Young's modulus" if "stiffness" in found else "Conductivity"
-    label += " × thickness" if found["kind"] == "sheet" else ""
-    plot_polar(polar_curves(found), label, folder / "polar.png")
+    plot_polar(found, folder / "polar.png")
     if "scatter" in found:
         write_rows(folder / "samples.csv", found["runs"])
         sizes = found.get("sizes", [{"size": found["size"][0], "scatter": found["scatter"]}])
@@ -101,14 +97,12 @@ def converge(
 ) -> dict[str, Any]:
     study = read_study(path)
     coarse = {key: value for key, value in study.coarse.items() if key in ("block", "load_correctors", "load_cells")}
-    if grids is None:
-        finest = max(4, *(study.coarse.get("cells") or advised_cells(study.problem.network)))
-        grids = [count for count in (finest // 8, finest // 4, finest // 2, finest) if count >= min(4, finest // 2)]
+    if grids is None and study.coarse.get("cells"):
+        grids = usual_grids(study.coarse["cells"])
     if folder:
         make_folder(folder)
-    options = replace(Options(block=1, workers=workers), **coarse)
     with located(path):
-        found = convergence_study(study.problem, study.cases, grids, layers, options)
+        found = converged(study.problem, study.cases, cells=grids, layers=layers, workers=workers, **coarse)
     if folder:
         write_json(folder / "convergence.json", found)
         rows = [{"case": name} | run for name, case in found["cases"].items() for run in case["runs"]]

@@ -11,6 +11,7 @@ from fibermech.analysis.path.driver import Driver
 from fibermech.analysis.path.outcome import outcome_of
 from fibermech.analysis.path.record import COMPLETE
 from fibermech.analysis.path.settings import Settings
+from fibermech.analysis.trials import Measure
 from fibermech.cli import options as o
 from fibermech.errors import InputError, StabilityError, located
 from fibermech.problem.cases import LoadCase
@@ -21,7 +22,6 @@ from fibermech.report.summary import write_summary
 from fibermech.solvers.base import described
 
 from .outputs import check_folder
-from .solving import Measure
 
 
 def settings_of(stepping: o.Stepping, method: str, breaking: o.Breaking | None = None, **more: Any) -> Settings:
@@ -55,7 +55,7 @@ def follow_cases(
     summary |= {"nonlinear": True} if settings.is_large else {}
     summary |= {"batch": settings.batch} if settings.breaks else {}
     summary["cases"] = {}
-    log.info("the steps are solved by the %s solver", summary["method"])
+    log.debug("the steps are solved by the %s solver", summary["method"])
 
     unwritten: list[Driver] = []
     for driver in drivers:

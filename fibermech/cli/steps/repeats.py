@@ -6,13 +6,12 @@ from typing import Any
 from fibermech._core.progress import log
 from fibermech.analysis.path.settings import Settings
 from fibermech.cli import options as o
-from fibermech.errors import StabilityError
 from fibermech.problem.cases import LoadCase
 from fibermech.report import terminal
 from fibermech.report.charts import plot_curves
 from fibermech.report.summary import write_json, write_rows
-from fibermech.study.repeats import combined, followed, of_study
-from fibermech.study.samples import SampleData, check_samples, forget_samples, run_samples
+from fibermech.study.repeats import all_runs, combined, of_study
+from fibermech.study.samples import SampleData, check_samples, forget_samples
 from fibermech.study.study import Study
 
 from .outputs import check_folder
@@ -39,9 +38,7 @@ def repeat(
     kept = folder and folder / "samples.partial"
     if folder:
         check_folder(folder, [], None)
-    runs = {name: run_samples(followed, own, workers, scheduler, kept) for name, own in samples.items()}
-    for run in (run for own in runs.values() for run in own if run["stopped"]):
-        raise StabilityError(f"seed {run['seed']}: {run['stopped']}")
+    runs = all_runs(samples, workers, scheduler, kept)
     cases = {name: combined(own) for name, own in runs.items()}
     summary: dict[str, Any] = next(iter(runs.values()))[0]["head"] | {"cases": cases}
     if folder and kept:

@@ -1,33 +1,41 @@
 """Solving a command's cases, and writing what comes of them."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any
 
 from fibermech._core.progress import log, track
 from fibermech.analysis.methods import Method
+from fibermech.analysis.trials import Adapt, Measure
 from fibermech.cli import options as o
 from fibermech.errors import located
 from fibermech.lod.space.settings import Options
 from fibermech.problem.cases import LoadCase, Loading
 from fibermech.problem.checking import CaseChecker
-from fibermech.problem.problem import Problem
-from fibermech.problem.results import Result
+from fibermech.problem.problem import Problem, is_network
 from fibermech.report.fields import write_fields
 from fibermech.report.summary import write_summary
 from fibermech.solvers.base import Solver, check_tolerance, for_fields, solve_in_batches
 
 from .outputs import check_folder
 
-Measure: TypeAlias = Callable[[Result], dict[str, Any]]
-"""What a test adds to a case's summary."""
-Adapt: TypeAlias = Callable[[Solver, float | None], LoadCase]
-"""For a test whose one case depends on the specimen's stiffness: that case, from a solver and the tolerance."""
 
-
-def method_of(name: str, options: Mapping[str, Any], tolerance: float | None = None) -> Method:
-    return Method(name, Options(**options, will_be_refined=bool(tolerance)), tolerance)
+def method_of(
+    asked: o.Solving, study: Mapping[str, Any], problem: Problem, fields: bool, scheduler: str | None = None
+) -> Method:
+    """The command line's options win over the `study`'s."""
+    name = asked.method or o.MethodName.lod
+    given = o.given(
+        asked.cells, layers=asked.layers, accuracy=asked.accuracy, workers=asked.workers, scheduler=scheduler
+    )
+    if name in ("direct", "iterative"):
+        o.unused(f"--method {name}", **given)
+    elif problem.ties or not is_network(problem):
+        o.unused("a periodic cell" if problem.ties else "a part", **given)
+    elif name == "fem":
+        o.unused("--method fem", **{key: value for key, value in given.items() if key != "cells"})
+    return Method.of(name, Options(**{**study, **given}), asked.tolerance, fields)
 
 
 @dataclass(frozen=True)
@@ -46,7 +54,9 @@ class Run:
         loadings = self._check()
         folder, fields = self.results.output, self.results.fields
         with located(self.source):
-            solver = method if isinstance(method, Solver) else self._made(method, loadings)
+            solver = (
+                method if isinstance(method, Solver) else method.for_cases(self.problem, loadings).solver(self.problem)
+            )
             if fields:
                 solver = for_fields(solver, len(loadings))
             if solver.method == "fem" and not fields and not self.tolerance:
@@ -65,11 +75,6 @@ class Run:
                 write_summary(summary, folder)
                 log.info("results are in %s", folder)
         return summary
-
-    def _made(self, method: Method, loadings: list[Loading]) -> Solver:
-        """A model whose fields nobody wants is built light."""
-        options = replace(method.options, fields=self.results.fields or bool(self.tolerance))
-        return replace(method, options=options).for_cases(self.problem, loadings).solver(self.problem)
 
     def _check(self) -> list[Loading]:
         check_tolerance(self.tolerance)

@@ -43,7 +43,7 @@ def read_text(path: Path, fallback: str | None = None, may_be_western: bool = Fa
         text = data.decode(encoding)
     except UnicodeDecodeError:
         if may_be_western and encoding == "utf-8" and _is_western(data):
-            log.info("%s is not UTF-8, and is read as Excel saves it in Western Europe and the Americas", path.name)
+            log.debug("%s is not UTF-8, and is read as Excel saves it in Western Europe and the Americas", path.name)
             text = data.decode("cp1252")
         elif fallback:
             text = data.decode(fallback)

@@ -203,7 +203,7 @@ class Part:
     def _corrected(self, lifts: Array, loads: Array, strains: Sparse) -> Array:
         if self.settings.iterated:
             return self._levels.solve(lifts, loads + self.system.rows.T @ strains, self.settings.iterated).fields
-        log.info("solving patches for data outside the model's coarse space")
+        log.debug("solving patches for data outside the model's coarse space")
         return corrected(self.system, self.grid, self.settings, self.reach, *map(sp.csr_array, (lifts, loads, strains)))
 
     @cached_property
