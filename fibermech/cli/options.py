@@ -74,8 +74,8 @@ MethodOption = Annotated[
     MethodName | None,
     option(
         "Solver",
-        "lod builds the upscaled model, and is the default. direct and iterative solve the whole network, as any run "
-        "in steps does. auto takes the quickest. fem is plain coarse elements, for comparison.",
+        "The solver: lod builds the upscaled model, and is the default; direct and iterative solve the whole network, "
+        "as any run in steps does; auto takes the quickest; and fem is plain coarse elements, for comparison.",
     ),
 ]
 WholeMethod = Annotated[

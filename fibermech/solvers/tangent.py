@@ -21,6 +21,7 @@ from .two_level import TwoLevel
 from .whole import fitting_sparsity
 
 _FAINT = 1e-13  # of a node's stiffness: it holds what is slack, or free to spin
+_ROUNDING = 1e-15
 _FEWEST_STEPS, _MOST_STEPS = 4, 1500
 _A_THREAD = 3000  # elements, from which on another thread pays
 
@@ -90,7 +91,10 @@ class Tangents:
         is_turn = self.components >= 3
         own = np.abs(matrix.diagonal).reshape(-1, len(is_turn))
         scales = own @ np.equal.outer(is_turn, is_turn)
-        return np.where(scales > 0, scales, own.max() * self._elements.lengths.mean() ** (2 * is_turn))
+        levers = self._elements.lengths.mean() ** (2 * is_turn)
+        # Where only pinned bars meet, the geometric stiffness leaves a rotation its rounding.
+        is_stiff = scales > _ROUNDING * own[:, ~is_turn].sum(axis=1, keepdims=True) * levers
+        return np.where(is_stiff, scales, own.max() * levers)
 
     def steady(self, matrix: BlockMatrix, is_slack: bool) -> None:
         """Hold faintly the spins that hinges leave free; and the nodes, if the network may be a mechanism."""

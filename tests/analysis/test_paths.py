@@ -322,3 +322,13 @@ def test_a_pull_goes_past_buckling_by_itself_and_its_files_show_the_bent_shapes(
     assert "--past-buckling" in cli(*test, "--strain", -0.3, "-o", out, status=1).stderr
     assert not {"tensile.vtu", "tensile_bent.vtu", "tensile.partial"} & {file.name for file in out.iterdir()}
     assert "--nonlinear" in refusal("tensile", tmp_path / "n.vtp", "--past-buckling")
+
+
+@pytest.mark.parametrize("method", ["direct", "iterative"])
+def test_a_flat_pinned_truss_is_pushed_in_the_usual_steps(method):
+    truss = fm.Network([[0, 0], [0, 1], [1, 0.4], [2, 0], [2, 1]], [[0, 2], [1, 2], [2, 3], [2, 4]])
+    problem = fm.Problem(truss, fm.Beam(youngs_modulus=1e3, radius=0.02, hinges=3, planar=True), ENDS)
+    case = fm.LoadCase(prescribe={"right": {"ux": -2e-5}})
+    path = fm.follow(problem, case, method=method)
+    assert path.summary()["steps"] == 10
+    assert path.result.energy == pytest.approx(fm.DirectSolver(problem).solve(case).energy, rel=1e-3, abs=0)

@@ -125,7 +125,9 @@ def test_a_typed_value_gives_the_models_answer_and_its_files(page, client, model
     page.until(lambda: case.exists() and field.exists() and field.stat().st_size)
     assert tomllib.loads(case.read_text()) == {"cases": {"explored": {"move": {MARKUP: {"ux": 0.004}}}}}
     assert cli_json("solve", models[0], case)["cases"]["explored"]["energy"] == pytest.approx(expected.energy)
-    assert fm.read_network(field).point_data["displacement"][:, 0].max() == pytest.approx(0.004, rel=0.05)
+    assert np.sort(fm.read_network(field).point_data["displacement"][:, 0]) == pytest.approx(
+        np.sort(expected.displacement[:, 0])
+    )
 
 
 @pytest.mark.slow
