@@ -18,6 +18,8 @@ from fibermech.study import schema
 PAGES = ["README.md", *sorted(f"docs/{path.name}" for path in (ROOT / "docs").glob("*.md"))]
 SLOW = (
     "README.md",
+    "docs/collagen.md",
+    "docs/lattices.md",
     "docs/laws.md",
     "docs/materials.md",
     "docs/measured.md",

@@ -80,6 +80,8 @@ class _Options:
         if isinstance(source, UpscaledMaterial):
             if material is not None or self.size is None:
                 raise InputError("a saved material needs a size, such as (100, 15), and takes no other material.")
+            if self.keep != "supported":
+                raise InputError("a saved material has no pieces to keep. Leave out keep.")
             return cut_specimen(source, self.size, self.angle, self.axis, self.grip_depth, in_plane)
         if not isinstance(source, Network) or not isinstance(material, Material) or len(material.components) == 1:
             raise InputError("a test takes a network and its mechanical material; or a saved material and a size.")
@@ -91,6 +93,8 @@ class _Options:
 
     def settings(self, specimen: Specimen, **breaking: Any) -> Settings | None:
         if not (self.nonlinear or self.past_buckling or breaking or laws_of(specimen.material)):
+            if self.steps != DEFAULT_STEPS:
+                raise InputError("steps goes with nonlinear, or with a material that yields or softens. Add one.")
             return None
         self._refuse_upscaling("a test in steps")
         stepping: dict[str, Any] = {"past_buckling": self.past_buckling, "steps": self.steps, "method": self.method}
@@ -146,6 +150,8 @@ def tensile(
     0.3299
     """
     trials.check_strain(strain)
+    if (batch, stop) != (1, DEFAULT_STOP) and not to_failure:
+        raise InputError("batch and stop go with to_failure. Add it.")
     chosen = _Options.of(options)
     gripped = chosen.specimen(specimen, material, in_plane=True)
     breaking = {"breaks": True, "batch": batch, "stop": stop} if to_failure else {}

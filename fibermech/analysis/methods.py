@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from fibermech._core.progress import log
-from fibermech.errors import InputError, unknown
+from fibermech.errors import InputError, unknown, warn
 from fibermech.lod.model.upscaled import UpscaledModel
 from fibermech.lod.space.settings import Options, build_cost
 from fibermech.lod.upscaling import build_model, coarse_elements, settings_for
@@ -25,6 +25,7 @@ _SOLVERS: dict[str, Callable[[Problem, Options], Solver]] = {
     "iterative": lambda problem, _: IterativeSolver(problem),
     "fem": lambda problem, options: coarse_elements(problem, cells=options.cells),
 }
+UNESTIMATED = "plain coarse elements can be many times too stiff, and --no-fields gives no error estimate."
 _MUCH_QUICKER = 2.5
 
 
@@ -43,6 +44,8 @@ class Method:
     def of(cls, name: str, options: Options, tolerance: float | None, fields: bool) -> "Method":
         """For cases that are solved at once. A model whose `fields` nobody wants is built light."""
         refines = bool(tolerance)
+        if name == "fem" and not fields and not refines:
+            warn(UNESTIMATED)
         return cls(name, replace(options, will_be_refined=refines, fields=fields or refines), tolerance)
 
     def solver_for(self, problem: Problem, cases: Sequence[LoadCase]) -> Solver:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from fibermech._core.arrays import Array
-from fibermech.errors import InputError
+from fibermech.errors import InputError, unknown
 from fibermech.network.regions import Face
 from fibermech.part.law import CellLaw
 from fibermech.part.material import UpscaledMaterial, material_data
@@ -21,6 +21,8 @@ from .specimen import Specimen
 def cut_specimen(
     material: UpscaledMaterial, size: Sequence[float], angle: float, axis: str, grip_depth: float, in_plane: bool
 ) -> Specimen:
+    if axis not in ("x", "y", "z"):
+        raise unknown("axis", axis, "xyz")
     law, along = material_data(material).law, "xyz".index(axis)
     if law.kind == "conduction":
         raise InputError("the material conducts, and this test needs a mechanical one.")

@@ -84,7 +84,9 @@ WholeMethod = Annotated[
 ]
 Tolerance = Annotated[float | None, option("Solver", "Iterate until the relative energy error is under this.")]
 Cells = Annotated[str | None, option("Solver", "The coarse grid, as 16 or 16,8. By default it is chosen.")]
-Layers = Annotated[int | None, option("Solver", "The patches' reach in cells. By default it is chosen.")]
+Layers = Annotated[
+    int | None, option("Solver", "Rings of cells round each local problem. More is slower, and more accurate.")
+]
 Accuracy = Annotated[float | None, option("Solver", "The error that the chosen settings must meet: 0.05 by default.")]
 Workers = Annotated[
     int | None, option("Solver", "The number of processes for a build or for samples. By default, all cores.")

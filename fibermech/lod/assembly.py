@@ -41,7 +41,9 @@ _AIM = 0.7  # of the accuracy: the error that may stay in the blocks that are le
 
 
 class Build:
-    def __init__(self, problem: Problem, settings: Settings, run: Runner, options: Options) -> None:
+    def __init__(
+        self, problem: Problem, settings: Settings, run: Runner, options: Options, wider: dict[int, Array] | None = None
+    ) -> None:
         self.settings = settings
         self._problem = problem
         self._run = run
@@ -50,7 +52,7 @@ class Build:
         self._parts = [n for n, group in enumerate(problem.groups) if not options.loaded or options.loaded & set(group)]
         self._corrections: dict[int, tuple[Preparation, Correction]] = {}
         self._systems: dict[int, CoarseSystem] = {}
-        self._wider: dict[int, Array] = {}
+        self._wider = dict(wider or {})
         self._checked: list[Checked] = []
         self._widenings = 0
 
@@ -70,7 +72,8 @@ class Build:
         }
         if self._wider:
             record["widened_patches"] = sum(int(np.count_nonzero(wider)) for wider in self._wider.values())
-        return ModelData(self._problem, self.settings, [self._systems[n] for n in sorted(self._systems)], record)
+        systems = [self._systems[n] for n in sorted(self._systems)]
+        return ModelData(self._problem, self.settings, systems, record, wider=dict(self._wider))
 
     def check(self, model: ModelData, good_enough: float) -> float:
         """Record the check cases' errors, and give the worst of those that wider patches would lower.
@@ -164,6 +167,9 @@ class Build:
             coarse = replace(coarse, estimator=None)
         elif settings.iterated:
             coarse = calibrated(coarse, problem.subsystems[number], preparation.stored_loads)
+        if settings.iterated and (swelling := problem.subsystems[number].swelling) is not None:
+            strains = swelling @ preparation.stored_loads.hats  # its tiles have their swellings as plain loads
+            coarse = replace(coarse, free_energies=(strains.T @ strains).toarray())
         if settings.has_weight and settings.fields:
             masses = lumped_masses(problem.structure)[:, problem.groups[number]].ravel()
             mass = coarse.basis.gram(masses)[: coarse.free][:, : coarse.free]

@@ -173,7 +173,7 @@ def build_model(problem: Problem, options: Options) -> ModelData:
     if options.fields:
         return model
     record = model.record | {"coarse_dofs": sum(system.free for system in model.systems)}
-    return ModelData(problem, model.settings, list(map(condensed, model.systems)), record)
+    return ModelData(problem, model.settings, list(map(condensed, model.systems)), record, wider=model.wider)
 
 
 def with_fields(model: ModelData) -> ModelData:
@@ -184,7 +184,7 @@ def with_fields(model: ModelData) -> ModelData:
     cost = _require_room(problem, settings, Options())
     log.info("the model is light, so its basis is built from its network, in %s", cost.text())
     with runner(all_cores() if problem.fine_dofs > _WORKERS_PAY else 1) as run:
-        return Build(problem, settings, run, Options(check=False)).model()
+        return Build(problem, settings, run, Options(check=False), model.wider).model()
 
 
 def _report_miss(model: ModelData, error: float, target: float, options: Options) -> None:

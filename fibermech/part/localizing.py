@@ -14,6 +14,7 @@ from fibermech._core.files import PathLike
 from fibermech.errors import InputError, located, spelled, unknown
 from fibermech.formats.meshes import read_mesh, simplices
 from fibermech.network.regions import Box
+from fibermech.physics.material import at_first
 from fibermech.problem.answers import Answers
 from fibermech.problem.cases import LoadCase
 from fibermech.problem.checking import CaseChecker
@@ -82,6 +83,7 @@ def localize(
         given = shape.arrays["number"]
         part = _Solved(material, {}, mesh=shape, angle=angle, windows=windows)  # type: ignore[arg-type]
     body = body_of(part)
+    at_first(body.material, "localize")
     source = Space(simplex_mesh(shape.points, shape.cells))
     field = np.zeros((len(body.points), body.width))
     smooth = interpolated(source, values[given], gradients(flat, values, near)[given], body.space.points)

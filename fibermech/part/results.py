@@ -9,6 +9,7 @@ import numpy as np
 
 from fibermech._core.arrays import Array, norm, point_text
 from fibermech._core.files import PathLike
+from fibermech._core.progress import log
 from fibermech.errors import InputError, warn
 from fibermech.formats.meshes import MeshField
 from fibermech.network.graph import MIDDLE, Network
@@ -24,6 +25,7 @@ MARGINS = "margins"
 OVER = 1.5
 """Of a strength or a yield stress: with this much outside the windows, more than the odd fiber would give way."""
 _DOUBTFUL = 0.05
+_MOSTLY_BOW = 3.0  # times the motion in the plane
 _BOWED = 0.03  # of the energy: with more in bending, the coupling is no longer a trace
 _REMEDIES = {
     "mesh": "Most of it is the mesh's: set refine = 1 under [part].",
@@ -101,6 +103,7 @@ class PartResult(Result):
             entry["temperature_range"] = [float(values.min()), float(values.max())]
         else:
             entry["max_displacement"] = float(norm(values[:, :3]).max())
+        self._note_bow(values)
         entry["map"] = {name: float(array.max()) for name, array in self.map.items()}
         if "failure_index" in self.map:
             entry["failure"] = self.first_failure()
@@ -164,6 +167,18 @@ class PartResult(Result):
             return True
         return body.continuum.energy(self._in_cells[:, :6] * body.law.layer_kinds) > _BOWED * self.energy
 
+    def _note_bow(self, values: Array) -> None:
+        law = self._body.law
+        if law.kind != "plate" or self.problem.is_free or self._may_sag():
+            return
+        bow = np.abs(values[:, 2]).max()
+        if bow > max(_MOSTLY_BOW * np.abs(values[:, :2]).max(), law.thickness + law.fiber_depth):
+            log.info(
+                "the cell is not quite symmetric, so in linear theory the sheet bows by %.2g. That is nearly all of "
+                "its displacement, and hardly changes its force. A taut sheet stays flat, as --nonlinear shows",
+                bow,
+            )
+
     def _check_members(self) -> None:
         """Warn where a law would act outside the windows."""
         material = self._body.placement.material
@@ -173,6 +188,9 @@ class PartResult(Result):
         for name in ("tension_only", "curve"):
             if getattr(material.fibers, name) is not None:
                 warn(f"{where} the material has its first slope both ways, and its {name} is left out.")
+        bonds, usage = material.fibers.bonds, self.map.get("failure_index", np.zeros(1)).max()
+        if bonds and bonds.toughness is not None and usage > OVER:
+            warn(f"{where} members bear {usage:.2g} times their strength, and no bond softens. The part is too stiff.")
         stresses = self.map.get("peak_stress", np.zeros(1))
         if stresses.max() > OVER * material.yield_stress:
             place = point_text(self._body.space.points[stresses.argmax()])
@@ -240,6 +258,11 @@ def _in_swelling(body: Body) -> float:
     """The layers along the edges swell otherwise than the rest, which no factor on the stiffness shows."""
     softness = np.abs(1 - body.continuum.layers.factors).max(axis=1)[body.space.corners].mean(axis=1)
     return float(np.average(softness, weights=body.space.volumes)) / 2
+
+
+def warn_of_laws(result: Result) -> None:
+    """Where a part's continuum has left out what its fibers would do."""
+    result._check_members()  # noqa: SLF001
 
 
 def continuum_arrays(body: Body, values: Array) -> dict[str, Array]:

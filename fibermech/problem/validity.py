@@ -54,7 +54,7 @@ def warn_of_scale(structure: Structure) -> None:
     if radius > size / 2 or not _THINNEST * length <= radius <= max(_THICKEST * length, size / 20):
         warn(
             f"the fibers' radius, {radius:.3g}, is out of proportion to the network's size, {size:.3g}, and its edges, "
-            f"of about {length:.3g}. Check the units: a scale leaves a radius that you give as it is."
+            f"of about {length:.3g}. Check the units: a radius that you give is not scaled."
         )
 
 

@@ -1,8 +1,11 @@
 """What a command prints: short tables for a person, or one JSON object."""
 
 import json
+import logging
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
+
+from fibermech._core.progress import log
 
 _MOST_CASES = 12
 
@@ -170,13 +173,15 @@ def convergence(found: Mapping[str, Any]) -> None:
 def network(found: Mapping[str, Any]) -> None:
     held = found["assumptions"]
     facts(found, skip=("assumptions", "advised_cells"))
+    print(f"\nAn upscaled model of it would have a grid of {'×'.join(map(str, found['advised_cells']))} cells.")
+    if not log.isEnabledFor(logging.DEBUG):
+        return
     print("\nThe article's assumptions, on the largest piece:")
     facts({"density": held["density"], "boundary gaps": held["boundary_gaps"], "length scale R0": held["R0"]})
     keys = ["R", "min_density", "max_density", "sigma", "mu", "connected"]
     table([key.replace("_", " ") for key in keys], ([scale[key] for key in keys] for scale in held["scales"]))
     print(
-        f"\nThe theory asks for cells of at least 4 d R0 = {held['H_min_in_theory']:.3g}. Far smaller ones work: "
-        f"use cells = {found['advised_cells']}, the default."
+        f"\nIts proof needs cells with sides of {held['H_min_in_theory']:.3g} or more. In practice smaller ones work."
     )
 
 

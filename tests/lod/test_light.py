@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from helpers import ENDS, STRETCH, WIRE, cli, cli_json, dense_sheet, ribbons
+from scipy.io import mmread
 
 import fibermech as fm
 from fibermech.lod.build import correctors
@@ -24,6 +25,20 @@ def paper():
     return fm.paper(30, 1.2, fiber_length=0.6, fiber_width=0.04, fiber_height=0.015, seed=1)
 
 
+def crossing_wires(count=30):
+    """With a bond of no length at each crossing."""
+    places = np.indices((count, count)).reshape(2, -1).T / (count - 1)
+    lower = np.arange(count**2).reshape(count, count)
+    upper = lower + count**2
+    pairs = [(lower[:-1], lower[1:]), (upper[:, :-1], upper[:, 1:]), (lower, upper)]
+    edges = np.vstack([np.column_stack([a.ravel(), b.ravel()]) for a, b in pairs])
+    return fm.Network(np.vstack([places, places]), edges, {}, {"bond": np.arange(len(edges)) >= len(edges) - count**2})
+
+
+class Steel(fm.Beam):
+    pass
+
+
 def springy():
     return {"left": fm.Face("xmin"), "right": fm.Face("xmax", stiffness={"ux": 1e3, "uy": 1e3, "uz": 1e3})}
 
@@ -41,6 +56,7 @@ PROBLEMS = {
     "springs": lambda: (flat(), fm.Beam(**WIRE), springy(), fm.LoadCase(**PULL, pressure=1e-5)),
     "paper": lambda: (paper(), ribbons(), ENDS, BENT),
     "wet paper": lambda: (paper(), ribbons(expansion=1e-3), ENDS, fm.LoadCase(swelling=1)),
+    "crossing wires": lambda: (crossing_wires(), fm.Beam(**WIRE, bonds=fm.Bonds()), ENDS, BENT),
     "hinges": lambda: (fm.lattice("triangular", 0.03), fm.Beam(**WIRE, planar=True, hinges=3), ENDS, STRETCH),
     "truss": lambda: (fm.lattice("triangular", 0.03), fm.Spring(**WIRE, planar=True), ENDS, STRETCH),
 }
@@ -86,10 +102,30 @@ def test_so_it_has_with_plain_loads_and_with_one_patch(settings):
 def test_a_light_solid_keeps_its_accuracy(monkeypatch):
     monkeypatch.setattr("fibermech.lod.space.settings._QUICK", 0)
     monkeypatch.setattr("fibermech.lod.space.settings._WORTH", 0)
-    problem = fm.Problem(fm.voronoi(300, seed=1), fm.Beam(**WIRE), ENDS, probes={"middle": (0.5, 0.5, 0.5)})
+    problem = fm.Problem(
+        fm.voronoi(150, seed=1), fm.Beam(**WIRE, expansion=1e-3), ENDS, probes={"middle": (0.5, 0.5, 0.5)}
+    )
     light, full = (fm.upscale(problem, fields=fields, workers=1) for fields in (False, True))
     assert light.describe()["iterated"]
     assert_same(light.solve(STRETCH), full.solve(STRETCH))
+    swollen = fm.LoadCase(swelling=1)
+    assert light.solve(swollen).energy == pytest.approx(fm.DirectSolver(problem).solve(swollen).energy, rel=0.2, abs=0)
+
+
+@pytest.mark.slow
+def test_a_light_model_is_exported_with_its_widened_patches(tmp_path, monkeypatch):
+    monkeypatch.setattr("fibermech.lod.space.settings._SMALL_BASIS", 0)
+    network = fm.lattice("square", 1 / 96)
+    x, y, _ = network.points[network.edges].mean(axis=1).T
+    seam = fm.Conduction(conductivity=np.where((abs(x - 0.2) < 0.1) & (abs(y - 0.25) < 1e-6), 1e4, 1.0))
+    problem = fm.Problem(network, seam, ENDS)
+    accuracy = fm.upscale(problem, cells=24, layers=2).describe()["accuracy"] / 2
+    for fields in (True, False):
+        fm.upscale(problem, cells=24, accuracy=accuracy, fields=fields).save(tmp_path / "m.fmm")
+        assert fm.load_model(tmp_path / "m.fmm").describe()["widened_patches"]
+        fm.export(fm.load_model(tmp_path / "m.fmm"), tmp_path / str(fields))
+    full, light = (mmread(tmp_path / name / "stiffness.mtx") for name in ("True", "False"))
+    assert abs(full - light).max() < 1e-9 * abs(full).max()
 
 
 def test_a_light_model_turns_to_its_network_for_all_else():
@@ -122,6 +158,11 @@ def test_the_commands_take_a_light_model(study, tmp_path):
     assert (tmp_path / "light" / "numbering.csv").read_text() == (tmp_path / "full" / "numbering.csv").read_text()
 
 
+def test_a_users_own_class_of_material_is_built():
+    models = (fm.upscale(fm.Problem(flat(), kind(**WIRE), ENDS, **PLACES), **SETTINGS) for kind in (Steel, fm.Beam))
+    assert_same(*(model.solve(BENT) for model in models))
+
+
 def weakened(network):
     middles = network.points[network.edges].mean(axis=1)
     return network.with_arrays(modulus=np.where(np.linalg.norm(middles[:, :2] - 0.1, axis=1) < 0.03, 0.1, 1.0))
@@ -134,8 +175,14 @@ CHANGES = {
 }
 
 
-@pytest.mark.parametrize("fields", [False, True])
-@pytest.mark.parametrize("change", CHANGES)
+@pytest.mark.parametrize(
+    ("change", "fields"),
+    [
+        pytest.param(change, fields, marks=[pytest.mark.slow] * (fields or change != "notch"))
+        for change in CHANGES
+        for fields in (False, True)
+    ],
+)
 def test_a_change_solves_only_the_patches_that_reach_it(change, fields, tmp_path, monkeypatch):
     network = dense_sheet()
     network = network.with_arrays(modulus=np.ones(len(network.edges)))

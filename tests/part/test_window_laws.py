@@ -64,6 +64,7 @@ def test_below_yield_the_steps_give_the_linear_answer(name, angle, tmp_path):
     assert path.result.members["axial_stress"] == pytest.approx(linear.members["axial_stress"], rel=1e-3, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_a_ligament_yields_in_its_window(tmp_path):
     width = sides("triangular", (60, 12))[1]
     notches = [(30.2, 0, 30.2, 0.4 * width), (30.2, width, 30.2, 0.6 * width)]
@@ -93,6 +94,17 @@ def test_yield_outside_the_windows_is_warned_of(tmp_path):
         fm.DirectSolver(part)
 
 
+def test_whatever_leaves_out_a_parts_laws_says_so(tmp_path):
+    part = fm.Part(saved("triangular", tmp_path, **YIELD), ENDS, size=(60, 30))
+    with pytest.warns(fm.FibermechWarning, match="times their yield stress"):
+        fm.follow(part, pulled(0.6), past_buckling=True)
+    with pytest.warns(fm.FibermechWarning, match="vibration takes the first slope"):
+        fm.modes(part, 1)
+    with pytest.raises(fm.InputError, match="tension_only"):
+        fm.buckle(fm.Part(saved("triangular", tmp_path, tension_only=True), ENDS, size=(60, 30)), pulled(-0.1))
+
+
+@pytest.mark.slow
 def test_the_commands_follow_and_break_a_window(tmp_path):
     saved("triangular", tmp_path, strength=3.0, **YIELD)
     study = tmp_path / "study.toml"

@@ -42,6 +42,7 @@ from .shear import transverse_shear
 _TOLERANCE = 2e-3  # of a corrector, in the energy norm
 _SHEAR_TOLERANCE = 1e-2
 _ALONG = (np.arange(8) + 0.5) / 8  # of an edge
+_ROUNDING = 1e-10
 _SOFTEST = 1e-11  # of the stiffest strain's: under this a stiffness is that of the solver's faint springs
 
 
@@ -230,6 +231,7 @@ def _described(law: CellLaw) -> dict[str, Any]:
     found: dict[str, Any] = {"law": law.kind}
     names = "xyz"[: law.dimension]
     for key, depths in (("soft_edge", law.free_depths), ("stiff_grip", law.held_depths)):
+        depths = np.where(np.abs(depths) > _ROUNDING * law.cell_size, depths, 0.0)
         found[f"{key}_depths"] = dict(zip(names, depths[:, 0].tolist(), strict=True))
         if second := {"plate": "bending", "solid": "shear"}.get(law.kind):
             found[f"{key}_depths_in_{second}"] = dict(zip(names, depths[:, 1].tolist(), strict=True))

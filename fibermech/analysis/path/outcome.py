@@ -67,7 +67,11 @@ class LoadPath(Shown):
         if self.problem.ties and isinstance(self._driver.gauge, CellGauge):
             found["tangent_modulus"] = last.slope
         found |= {"steps": record.count, "jumps": sum(point.jump for point in record.points)}
-        found |= {"work": last.work, "released": last.released} | self._of_laws()
+        found |= {
+            "largest_force": abs(record.peak.force),
+            "work": last.work,
+            "released": last.released,
+        } | self._of_laws()
         return found | {"curve": {name: column.tolist() for name, column in self.curve.items()}}
 
     def frames(self) -> Iterator[tuple[Any, Network]]:

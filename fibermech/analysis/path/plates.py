@@ -8,6 +8,7 @@ import numpy as np
 from fibermech._core.arrays import Array, norm
 from fibermech.errors import InputError, warn
 from fibermech.part.part import Part, body_of
+from fibermech.part.results import warn_of_laws
 from fibermech.problem.answers import Deformation
 from fibermech.problem.cases import Loading
 from fibermech.problem.results import Result
@@ -51,6 +52,8 @@ class PlateStepping(Stepping):
         )
 
     def warn_of_limits(self, record: Record) -> None:
+        if record.frames:
+            warn_of_laws(self.result(record.frames[record.peak_frame], np.zeros(0, int)))
         slopes = (np.quantile(norm(frame.arrays["motions"][:, 3:]), 0.99) for frame in record.frames.values())
         if (steepest := max(slopes, default=0.0)) > _STEEP:
             warn(

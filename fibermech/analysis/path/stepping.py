@@ -107,7 +107,10 @@ class Stepping:
             return
         strains = [self._largest_strain(frame) for frame in (record.last, record.frames[record.peak_frame])]
         if max(strains) > _LARGE_STRAIN:
-            warn(f"a member is strained by {max(strains):.0%}, and the theory takes strains to be small.")
+            warn(
+                f"a member is strained by {max(strains):.0%}, and the theory takes strains to be small. Lower the "
+                "load, or give the fibers a `curve` that holds so far."
+            )
         if self._is_rough:
             warn("some members could not be split finely enough, so the force may be off by more than 1%.")
         if self._equilibrium and self._equilibrium.was_steadied:

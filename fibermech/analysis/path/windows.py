@@ -100,7 +100,8 @@ class _WindowBreaks(Breaks):
 
     def ending(self, record: Record, mesh: Mesh, state: State, has_history: bool) -> str:
         point = record.points[-1]
-        if record.broken and not has_history and _is_severed(point.force, point.displacement, record):
+        is_limp = not has_history or _is_severed(point.slope, 1.0, record)  # a history passes through no force
+        if record.broken and is_limp and _is_severed(point.force, point.displacement, record):
             return PARTED
         if ending := super().ending(record, mesh, state, has_history):
             return ending

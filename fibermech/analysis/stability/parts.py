@@ -11,6 +11,7 @@ from fibermech.errors import InputError, StabilityError
 from fibermech.part.estimate import estimated
 from fibermech.part.large import Slopes
 from fibermech.part.part import Part, body_of, remade
+from fibermech.physics.material import at_first
 from fibermech.problem.cases import LoadCase
 from fibermech.problem.checking import CaseChecker
 from fibermech.problem.supports import prescribed_values
@@ -25,6 +26,7 @@ class Pencil:
     def __init__(self, part: Part, work: str) -> None:
         if len(part.material.components) == 1 or part.is_free:
             raise InputError(f"{work} needs a mechanical material, and a support.")
+        at_first(body_of(part).material, work)
         if body_of(part).windows:
             log.info("%s is found without the windows", work)
             part = remade(part, windows={})

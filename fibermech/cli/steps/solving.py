@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from fibermech._core.progress import log, track
-from fibermech.analysis.methods import Method
+from fibermech.analysis.methods import UNESTIMATED, Method
 from fibermech.analysis.trials import Adapt, Measure
 from fibermech.cli import options as o
-from fibermech.errors import located
+from fibermech.errors import located, warn
 from fibermech.lod.space.settings import Options
 from fibermech.problem.cases import LoadCase, Loading
 from fibermech.problem.checking import CaseChecker
@@ -57,12 +57,10 @@ class Run:
             solver = (
                 method if isinstance(method, Solver) else method.for_cases(self.problem, loadings).solver(self.problem)
             )
+            if solver is method and solver.method == "fem" and not fields and not self.tolerance:
+                warn(UNESTIMATED)
             if fields:
                 solver = for_fields(solver, len(loadings))
-            if solver.method == "fem" and not fields and not self.tolerance:
-                log.warning(
-                    "plain coarse elements can be many times too stiff, and --no-fields gives no error estimate"
-                )
             cases = [adapt(solver, self.tolerance)] if adapt else self.cases
             solved = solve_in_batches(solver, cases, fields, self.tolerance)
             if folder and fields:

@@ -6,7 +6,7 @@ process that plans the build never holds the operator.
 
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, is_dataclass
 
 import numpy as np
 import scipy.sparse as sp
@@ -81,12 +81,15 @@ def can_be_cut(structure: Structure) -> bool:
     swelling of bonded fibers.
     """
     frame, contacts = structure.network.frame, structure.contacts
+    given = (structure.material, structure.material.section, structure.material.bonds)
+    if any(is_dataclass(item) and not type(item).__module__.startswith("fibermech.") for item in given):
+        return False  # a worker could not make a user's subclass from its description
     if (frame.dimension == 3 and not frame.is_sheet) or structure.is_hinged.any():
         return False
     if not contacts:
         return True
-    given = (contacts.given(f"{name}_stiffness") for name in ("normal", "shear", "bending", "twist"))
-    is_rigid = any(values is not None and np.isinf(values).any() for values in given)
+    springs = (contacts.given(f"{name}_stiffness") for name in ("normal", "shear", "bending", "twist"))
+    is_rigid = any(values is not None and np.isinf(values).any() for values in springs)
     is_on_fibers = contacts.at_ends(np.ones(len(structure.fibers.edges))).all()
     return bool(is_on_fibers and not is_rigid and not structure.material.swells)
 
@@ -96,6 +99,7 @@ class Cutter:
     """Its arrays have a row a node. The cells of `duals` are those of the grid, before any are merged."""
 
     network: Network
+    is_fiber: Array
     whole: Whole
     by_node: Mapping[str, Array | None]
     """The `holders`, `areas`, `homes` and `names` of a piece."""
@@ -114,8 +118,11 @@ class Cutter:
             tiles[order.cells] = number
         own = sp.csr_array((np.ones(len(homes), bool), (tiles[homes], np.arange(len(homes)))))
         reached, ends_of = own @ incidence, incidence.T.tocsr()
-        for _ in range(2 * reach):
+        for _ in range(2 * reach - 1):
             reached = reached @ ends_of @ incidence
+        # The last ring is there for the bonds inside it, which take their axes and their stiffness from its fibers.
+        reached = reached + (reached @ ends_of @ incidence).multiply(self.is_fiber[None]).tocsr()
+        reached.eliminate_zeros()
         return [
             self._piece(order, own.indices[own.indptr[n] : own.indptr[n + 1]], np.sort(chosen))
             for n, (order, chosen) in enumerate(

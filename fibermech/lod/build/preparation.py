@@ -91,7 +91,8 @@ class Preparation:
         holders[:, self.outline.components] = self.outline.holder.reshape(len(cells), -1)
         areas = problem.areas if self.stored_loads.has_pressure else None
         by_node = {"holders": holders, "areas": areas, "homes": partition.homes, "names": self.names}
-        return Cutter(network, whole, by_node, spots, dual_choices(self.outline, self._grid, settings.plate), cells)
+        duals = dual_choices(self.outline, self._grid, settings.plate)
+        return Cutter(network, problem.structure.is_fiber, whole, by_node, spots, duals, cells)
 
     def _samples_a_block(self, partition: Partition) -> int:
         settings = self._settings

@@ -37,6 +37,8 @@ class ModelData:
     origin: dict[str, Any] | None = None
     """What a study said of the network and the supports, if the model was built from one."""
     format_version: int = VERSION
+    wider: dict[int, Array] = field(default_factory=dict)
+    """By subsystem, the layers that were added to each block's patch. Only a light model's file keeps them."""
     _orders: dict[tuple[bool, ...], tuple[Array, Array]] = field(default_factory=dict, init=False)
 
     @cached_property

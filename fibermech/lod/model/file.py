@@ -86,6 +86,7 @@ def _arrays(model: ModelData) -> Iterator[tuple[str, Array]]:
         if coarse.mass is not None:
             yield from pack(f"{folder}/mass", coarse.mass).items()
         if not model.settings.fields:
+            yield from [(f"{folder}/wider", model.wider[number])] if number in model.wider else []
             continue
         if coarse.response:
             yield from ((f"{folder}/response/{name}", array) for name, array in coarse.response._asdict().items())
@@ -156,7 +157,8 @@ def _model(archive: Archive) -> ModelData:
         systems = [
             replace(s, probes=s.basis.rows(dofs_of(problem.sampled, w))) for s, w in zip(systems, widths, strict=True)
         ]
-    return ModelData(problem, settings, systems, header["record"], header.get("origin"), archive.version)
+    wider = {n: archive[f"parts/{n}/wider"] for n in range(len(systems)) if f"parts/{n}/wider" in archive}
+    return ModelData(problem, settings, systems, header["record"], header.get("origin"), archive.version, wider)
 
 
 def _coarse_system(archive: Archive, folder: str, part: dict[str, Any], points: Array) -> CoarseSystem:

@@ -23,6 +23,8 @@ def generated(kind: str, arguments: Mapping[str, Any], spelled: Callable[[str], 
         raise unknown("kind", kind, GENERATORS)
     make = GENERATORS[kind.lower()]
     taken = signature(make).parameters
+    if "cells" in taken and "cells" not in arguments:
+        arguments = {"cells" if name == "pores" else name: value for name, value in arguments.items()}
     for name in arguments.keys() - {*taken, "seed"}:
         raise InputError(
             f"{spelled(name)} does not apply to a {kind} network. It takes {', '.join(map(spelled, taken))}."

@@ -138,7 +138,7 @@ def paper(
     if (sheet.largest_piece().size[:2] < sides * (1 - COINCIDENT)).any():
         raise InputError(
             "the fibers do not bond into a sheet that reaches all four sides. "
-            "Raise the grammage, the fibers' length or their height, or lower the thickness."
+            "Raise the grammage, the fibers' length or their height, or lower the thickness. Lengths are in mm."
         )
     return renumbered(sheet)
 
