@@ -263,6 +263,7 @@ def test_a_crushed_foam_snaps_and_its_energy_balances():
 
 
 @pytest.mark.parametrize("method", ["direct", "iterative"])
+@pytest.mark.slow
 def test_a_paper_with_hinges_springs_gravity_and_swelling_returns_to_rest(method):
     sheet = fm.paper(30, 0.6, fiber_length=0.5, fiber_width=0.04, fiber_height=0.015, seed=2)
     supports = {

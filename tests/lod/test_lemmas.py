@@ -80,6 +80,7 @@ def test_the_error_is_orthogonal_to_the_multiscale_space(problem, load_corrector
 
 
 @pytest.mark.parametrize(("layers", "block"), [(1, 1), (2, 2)])
+@pytest.mark.slow
 def test_condensing_the_cells_does_not_change_the_basis(problem, layers, block, monkeypatch):
     settings = {"cells": 7, "layers": layers, "block": block, "check": False, "workers": 1, "compress": False}
     condensed = operators(fm.upscale(problem, **settings))[2]

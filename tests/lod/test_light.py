@@ -79,7 +79,9 @@ def assert_same(found, expected, error=1e-7):
         assert np.abs(ours - theirs).max() <= error * np.abs(theirs).max()
 
 
-@pytest.mark.parametrize("name", PROBLEMS)
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=[pytest.mark.slow] * (name not in ("fiber", "paper"))) for name in PROBLEMS]
+)
 def test_a_light_model_has_the_summary_and_the_estimate_of_a_full_one(name, tmp_path, monkeypatch):
     *given, case = PROBLEMS[name]()
     problem = fm.Problem(*given, **PLACES)
@@ -94,6 +96,7 @@ def test_a_light_model_has_the_summary_and_the_estimate_of_a_full_one(name, tmp_
 
 
 @pytest.mark.parametrize("settings", [{"load_correctors": False}, {"cells": 3, "layers": 3}])
+@pytest.mark.slow
 def test_so_it_has_with_plain_loads_and_with_one_patch(settings):
     problem, settings = fm.Problem(flat(), fm.Beam(**WIRE), ENDS, **PLACES), SETTINGS | settings
     assert_same(*(fm.upscale(problem, fields=fields, **settings).solve(BENT) for fields in (False, True)))
@@ -140,6 +143,7 @@ def test_a_light_model_turns_to_its_network_for_all_else():
     assert stored.error_estimate == pytest.approx(np.sqrt(excess), rel=0.2)
 
 
+@pytest.mark.slow
 def test_the_commands_take_a_light_model(study, tmp_path):
     light, full = tmp_path / "light.fmm", tmp_path / "full.fmm"
     assert cli_json("build", study, "-o", light, "--no-fields")["fields"] is False
@@ -158,6 +162,7 @@ def test_the_commands_take_a_light_model(study, tmp_path):
     assert (tmp_path / "light" / "numbering.csv").read_text() == (tmp_path / "full" / "numbering.csv").read_text()
 
 
+@pytest.mark.slow
 def test_a_users_own_class_of_material_is_built():
     models = (fm.upscale(fm.Problem(flat(), kind(**WIRE), ENDS, **PLACES), **SETTINGS) for kind in (Steel, fm.Beam))
     assert_same(*(model.solve(BENT) for model in models))
@@ -175,14 +180,9 @@ CHANGES = {
 }
 
 
-@pytest.mark.parametrize(
-    ("change", "fields"),
-    [
-        pytest.param(change, fields, marks=[pytest.mark.slow] * (fields or change != "notch"))
-        for change in CHANGES
-        for fields in (False, True)
-    ],
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("fields", [False, True])
+@pytest.mark.parametrize("change", CHANGES)
 def test_a_change_solves_only_the_patches_that_reach_it(change, fields, tmp_path, monkeypatch):
     network = dense_sheet()
     network = network.with_arrays(modulus=np.ones(len(network.edges)))

@@ -160,6 +160,7 @@ def test_a_cluster_that_loses_a_worker_builds_the_same_model(cluster, problem, e
 
 @pytest.mark.xdist_group("cluster")
 @pytest.mark.parametrize("fields", [True, False])
+@pytest.mark.slow
 def test_workers_with_no_shared_disk_send_back_only_the_model(cluster, problem, fields, tmp_path, monkeypatch):
     monkeypatch.setattr("fibermech._core.cluster._Cluster._sees", lambda *_: False)
     settings = SETTINGS | {"fields": fields}
