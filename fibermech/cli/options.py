@@ -91,7 +91,8 @@ Accuracy = Annotated[float | None, option("Solver", "The error that the chosen s
 Workers = Annotated[
     int | None, option("Solver", "The number of processes for a build or for samples. By default, all cores.")
 ]
-Scheduler = Annotated[str | None, option("Solver", "Run a build or the samples on the Dask scheduler at this address.")]
+Scheduler = Annotated[str | None, option("Solver", "Run the samples on the Dask scheduler at this address.")]
+BuildScheduler = Annotated[str | None, option("Solver", "Run the build, or any samples, on this Dask scheduler.")]
 Samples = Annotated[int | None, option("Steps", "Repeat the path over so many seeds, for its mean and its scatter.")]
 
 

@@ -15,7 +15,7 @@ def run(
     *,
     solving: o.Solving,
     stepping: o.Stepping,
-    scheduler: o.Scheduler = None,
+    scheduler: o.BuildScheduler = None,
     samples: o.Samples = None,
     results: o.Output,
 ) -> None:
@@ -53,7 +53,7 @@ def build(
     layers: o.Layers = None,
     accuracy: o.Accuracy = None,
     workers: o.Workers = None,
-    scheduler: o.Scheduler = None,
+    scheduler: o.BuildScheduler = None,
     fields: Annotated[
         bool, o.option("Output", "With --no-fields the model is light: quicker, far smaller, and for summaries.")
     ] = True,
