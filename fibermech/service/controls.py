@@ -58,7 +58,7 @@ def _table(path: list[str]) -> Any:
     """Of the case with a unit of one control."""
     if path[0] == "gravity":
         return {"gravity": [float(axis == path[1]) for axis in "xyz"]}
-    return {path[0]: _table_of(path[1:])}
+    return _table_of(path)
 
 
 def _table_of(keys: list[str]) -> Any:

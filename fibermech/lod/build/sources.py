@@ -9,8 +9,8 @@ import scipy.sparse as sp
 from fibermech._core.arrays import Array, Sparse
 from fibermech._core.records import Record
 from fibermech.lod.space.hats import CoarseSpace
-from fibermech.lod.space.loads import LoadSpace
-from fibermech.problem.subsystem import Subsystem, dofs_of
+from fibermech.lod.space.loads import LoadSpace, shared_load
+from fibermech.problem.subsystem import Subsystem
 
 from . import naming
 from .naming import named, none_named
@@ -69,16 +69,19 @@ def sources_of(
     system: Subsystem, space: CoarseSpace, spread: LoadSpace, spots: list[Spot], corrects_loads: bool, is_light: bool
 ) -> Sources:
     """`spread` has the stored loads that are no `spots`."""
-    names = load_names(spread)
-    loads = sp.hstack([spread.matrix(with_swellings=not is_light), *(_on_spot(system, s) for s in spots)], "csr")
-    of_spots = [spot.name + np.arange(len(system.components)) for spot in spots]
-    names = np.concatenate([names[: loads.shape[1] - sum(map(len, of_spots))], *of_spots])
+    width = len(system.components)
+    spread_names = load_names(spread)
+    spread_loads = spread.matrix(with_swellings=not is_light)
+    spot_loads = [shared_load(spot.nodes, spot.share, width, system.size) for spot in spots]
+    spot_names = [spot.name + np.arange(width) for spot in spots]
+    loads = sp.hstack([spread_loads, *spot_loads], "csr")
+    names = np.concatenate([spread_names[: spread_loads.shape[1]], *spot_names])
     is_corrected = (names < naming.SWELLINGS) & corrects_loads
     is_tested = ~is_corrected if is_light else names < naming.PROBES
 
     strains = none_named(system.rows.shape[0])
     if system.swelling is not None:
-        strains = named(system.swelling @ spread.hats, load_names(spread)[spread.swelling_columns])
+        strains = named(system.swelling @ spread.hats, spread_names[spread.swelling_columns])
     return Sources(
         lifts=named(space.hats, space.keys),
         loads=named(loads[:, is_corrected], names[is_corrected]),
@@ -87,9 +90,3 @@ def sources_of(
         constraints=named(space.constraints, space.keys),
         local=space.keys[: len(space.is_local)][space.is_local],
     )
-
-
-def _on_spot(system: Subsystem, spot: Spot) -> Sparse:
-    width = len(system.components)
-    entries = (dofs_of(spot.nodes, width), np.tile(np.arange(width), len(spot.nodes)))
-    return sp.coo_array((np.full(len(entries[0]), spot.share), entries), (system.size, width))

@@ -27,6 +27,12 @@ class Rest(NamedTuple):
     swelling: Array | None
 
 
+def shared_load(nodes: Array, share: float, width: int, size: int) -> Sparse:
+    """A column for each of the `width` components, with `share` on each of the nodes."""
+    entries = (dofs_of(nodes, width), np.tile(np.arange(width), len(nodes)))
+    return sp.coo_array((np.full(len(entries[0]), share), entries), (size, width))
+
+
 class LoadSpace:
     """The load columns F of one subsystem.
 
@@ -66,9 +72,7 @@ class LoadSpace:
         width = len(self._components)
         size = len(network.points) * width
         columns = [sp.csr_array((size, 0)), *(self._line_matrix(axis) @ self.hats for axis in self._line_starts)]
-        for nodes in self._loads.places.values():
-            entries = (dofs_of(nodes, width), np.tile(np.arange(width), len(nodes)))
-            columns.append(sp.csr_array((np.full(len(entries[0]), 1 / len(nodes)), entries), (size, width)))
+        columns += [shared_load(nodes, 1 / len(nodes), width, size).tocsr() for nodes in self._loads.places.values()]
         if self.has_pressure:
             normal = np.append(network.frame.normal, np.zeros(3))[self._components]
             columns.append(sp.csr_array(-np.outer(self._loads.areas, normal).reshape(size, 1)))
