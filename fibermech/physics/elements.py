@@ -1,7 +1,7 @@
 """A structure's edges as finite elements, of which a beam may have several."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
 import numpy as np
@@ -129,6 +129,23 @@ class Elements:
             edges=edges,
             starts=starts,
         )
+
+    def near(self, some: Array, steps: int) -> Array:
+        """By node: whether it is within so many elements of an end of `some`."""
+        first, second = self.nodes[:, :2].T
+        is_near = np.zeros(self.node_count, bool)
+        is_near[self.nodes[some, :2]] = True
+        for _ in range(steps):
+            is_near[self.nodes[is_near[first] | is_near[second], :2]] = True
+        return is_near
+
+    def part(self, some: Array) -> tuple[Array, "Elements"]:
+        """The nodes at the ends of `some` elements, and those elements on just these nodes. The ties are left out."""
+        nodes, numbers = np.unique(self.nodes[some, :2], return_inverse=True)
+        own = {item.name: getattr(self, item.name) for item in fields(self)}
+        own = {name: array[some] for name, array in own.items() if isinstance(array, np.ndarray)}
+        own |= {"nodes": numbers.reshape(-1, 2), "weights": own["weights"][:, :2].copy()}
+        return nodes, replace(self, node_count=len(nodes), flexure=self.flexure.at(some), **own)
 
     def motions(self, changes: Array) -> Array:
         """Each element's nine, from each node's six."""

@@ -41,8 +41,8 @@ class Kinematics(Protocol):
     def slopes(self, shape: Shape) -> Array:
         """By element, the 6 × 9 derivative of its strains by its motions."""
 
-    def linearized(self, shape: Shape, stresses: Array) -> tuple[Array, Array]:
-        """The `slopes`, and the 9 × 9 geometric stiffness under these stresses."""
+    def linearized(self, shape: Shape, stresses: Array) -> tuple[Array, Array | None]:
+        """The `slopes`, and the 9 × 9 geometric stiffness under these stresses, if there is any."""
 
 
 class Corotational:
@@ -84,8 +84,8 @@ class Linear:
     def slopes(self, shape: Shape) -> Array:
         return self._slopes
 
-    def linearized(self, shape: Shape, stresses: Array) -> tuple[Array, Array]:
-        return self._slopes, np.zeros((len(self._elements), 9, 9))
+    def linearized(self, shape: Shape, stresses: Array) -> tuple[Array, None]:
+        return self._slopes, None
 
     @cached_property
     def _slopes(self) -> Array:

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from fibermech._core.arrays import Array, Sparse, offsets
+from fibermech._core.arrays import Array, Sparse, offsets, ranges
 from fibermech._core.compiled import Kernel, at, in_spans
 
 
@@ -54,6 +54,13 @@ class BlockMatrix:
     @property
     def diagonal(self) -> Array:
         return np.einsum("nii->ni", self.blocks)[self.starts[:-1]].ravel()
+
+    def rows_of(self, nodes: Array) -> Sparse:
+        counts = np.diff(self.starts)[nodes]
+        entries, size = ranges(self.starts[nodes], counts), (len(self.starts) - 1) * self.width
+        return sp.bsr_array(
+            (self.blocks[entries], self.neighbours[entries], offsets(counts)), (len(nodes) * self.width, size)
+        )
 
     def __matmul__(self, fields: Array) -> Array:
         fields, count = np.require(fields, float, ["C", "W"]), len(self.starts) - 1

@@ -31,7 +31,7 @@ class Schwarz:
         groups = np.split(np.arange(boxes.shape[0]), np.flatnonzero(np.diff(shares)) + 1)
 
         def factor(group: Array) -> Factor:
-            graph, nodes = _apart(matrix.graph, boxes[group])
+            graph, nodes = apart(matrix.graph, boxes[group])
             sparsity = best_sparsity(graph, matrix.width)
             return surely_factored(matrix, sparsity, scale, nodes, single=not shift, shift=shift)
 
@@ -58,7 +58,7 @@ class Schwarz:
         return result
 
 
-def _apart(graph: Sparse, boxes: Sparse) -> tuple[Sparse, Array]:
+def apart(graph: Sparse, boxes: Sparse) -> tuple[Sparse, Array]:
     """The graph of the boxes side by side, each with its own copy of the nodes that it shares; and those nodes."""
     nodes = boxes.indices
     count = graph.shape[0]

@@ -5,25 +5,26 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from fibermech._core.arrays import Array, column_dot
-from fibermech._core.compiled import Kernel, at, in_spans, one_blas_thread
+from fibermech._core.arrays import Array, Sparse, column_dot
+from fibermech._core.compiled import one_blas_thread
 from fibermech._core.sparse import from_rows
 from fibermech.errors import FibermechError
 from fibermech.network.graph import Network
 from fibermech.physics.elements import Elements
 from fibermech.problem.subsystem import Subsystem
 
+from .assembling import add_elements
 from .blocks import BlockMatrix
 from .conjugate import ConjugateGradients
 from .supernodal.factor import Factor, NotDefiniteError, scale_of
 from .supernodal.sparsity import Sparsity
+from .truncated import Effort, Truncated, truncated_solve
 from .two_level import TwoLevel
 from .whole import fitting_sparsity
 
 _FAINT = 1e-13  # of a node's stiffness: it holds what is slack, or free to spin
 _ROUNDING = 1e-15
 _FEWEST_STEPS, _MOST_STEPS = 4, 1500
-_A_THREAD = 3000  # elements, from which on another thread pays
 
 
 class Tangents:
@@ -32,6 +33,9 @@ class Tangents:
     `fixed` has a row a node and a column for each of all six components. A `coarser` one, of the same edges in fewer
     pieces, lends its ordering. A `constant` matrix is a part of each one.
     """
+
+    is_costly = False
+    """Whether a solve is so much work that none should be made without need."""
 
     def __init__(
         self,
@@ -67,16 +71,23 @@ class Tangents:
         self.fixed = fixed[:, self.components].ravel()
         self._levels: TwoLevel | None = None
 
-    def assembled(self, geometric: Array, slopes: Array | None = None, tangents: Array | None = None) -> BlockMatrix:
-        """From each element's 9 × 9 matrix, which is overwritten; and its law's tangent, through its slopes."""
-        elements, width = self._elements, len(self.components)
-        if slopes is not None:
-            in_spans(_add_material, len(elements), slopes, tangents, geometric, least=_A_THREAD)
+    def assembled(self, geometric: Array | None, slopes: Array, tangents: Array) -> BlockMatrix:
+        """From each element's own 9 × 9 matrix, if it has one; and its law's tangent, through its slopes."""
+        width = len(self.components)
         blocks = np.zeros((len(self._pattern.neighbours), width, width))
         if self._constant:
             blocks[self._constant_slots] = self._constant.blocks
-        _scatter(geometric, self._slots, elements.weights, self.components.astype(np.int64), blocks)
+        add_elements(geometric, slopes, tangents, self._slots, self._elements.weights, self.components, blocks)
         return BlockMatrix(self._pattern.starts, self._pattern.neighbours, blocks)
+
+    def sparse(self, some: Array, slopes: Array, tangents: Array) -> Sparse:
+        """The matrix of just `some` elements, whose slopes and tangents these are."""
+        used, slots = np.unique(self._slots[some], return_inverse=True)
+        width, slots = len(self.components), slots.reshape(self._slots[some].shape)
+        blocks = np.zeros((len(used), width, width))
+        add_elements(None, slopes, tangents, slots, self._elements.weights[some], self.components, blocks)
+        starts = np.searchsorted(used, self._pattern.starts)
+        return sp.bsr_array((blocks, self._pattern.neighbours[used], starts), (len(self.fixed),) * 2)
 
     def drag(self, on_chords: Array, on_turns: Array) -> Array:
         """The diagonal of each block of a matrix that resists each element's change of vector, and its ends' turns."""
@@ -108,12 +119,14 @@ class Tangents:
             self._factor = None
             self._factor = Factor(matrix, self._sparsity, scale_of(matrix, self.fixed))
         elif self._levels is None:
-            rows, holder = sp.csr_array((0, len(self.fixed))), np.where(self.fixed, 0, -1)
-            try:
-                self._levels = TwoLevel(Subsystem(self._network, self.components, rows, holder), matrix)
-            except FibermechError:
-                raise NotDefiniteError from None
-            self._fresh_steps = 0.0
+            self._levels, self._fresh_steps = self._two_level(), 0.0
+
+    def _two_level(self) -> TwoLevel:
+        rows, holder = sp.csr_array((0, len(self.fixed))), np.where(self.fixed, 0, -1)
+        try:
+            return TwoLevel(Subsystem(self._network, self.components, rows, holder), self.matrix)
+        except FibermechError:
+            raise NotDefiniteError from None
 
     @property
     def diagonal(self) -> Array:
@@ -134,7 +147,7 @@ class Tangents:
     def solve(self, loads: Array, tolerance: float = 1e-6) -> Array:
         if self.method == "direct":
             return self.roughly(loads)
-        self.use(self.matrix)
+        self._ready()
         iteration = ConjugateGradients(self, self.roughly, np.zeros(loads.shape), loads, self.matrix.__matmul__)
         gains: list[Array] = []
         while not _has_settled(gains, tolerance):
@@ -149,12 +162,26 @@ class Tangents:
             self._levels = None
         return iteration.fields
 
+    def solve_less(self, props: Sparse | None, loads: Array, effort: Effort) -> Truncated:
+        """With the matrix less some `props`, as `truncated_solve` does."""
+        self._ready()
+        return truncated_solve(self.matrix, props, self.roughly, loads * ~self.fixed[:, None], effort, self._patience)
+
     def require_definite(self) -> None:
         """A factor has shown it already. Conjugate gradients do, if a random load meets no negative curvature."""
         if self.method != "direct":
             noise = np.random.default_rng(0).standard_normal((len(self.fixed), 1))
             self.solve(noise * np.sqrt(np.abs(self.matrix.diagonal))[:, None], 1e-7)
             self.use(self.matrix)
+
+    def _ready(self) -> None:
+        if self.method != "direct" and self._levels is None:
+            self.use(self.matrix)
+
+    @property
+    def _patience(self) -> int:
+        """The steps of an iteration that must have gained little before it ends."""
+        return 1 if self.method == "direct" else _FEWEST_STEPS
 
     @property
     def _joint_count(self) -> int:
@@ -190,41 +217,3 @@ def _slots(pattern: BlockMatrix, nodes: Array) -> Array:
     order = np.argsort(keys)
     places = np.searchsorted(keys[order], nodes[:, :, None] * count + nodes[:, None, :])
     return order[np.minimum(places, len(order) - 1)]
-
-
-@Kernel
-def _add_material(start: int, stop: int, slopes: Array, tangents: Array, matrices: Array) -> None:
-    row = np.empty(9)
-    for e in range(start, stop):
-        for i in range(6):
-            for k in range(9):
-                total = 0.0
-                for j in range(6):
-                    total += tangents[at(e), i, j] * slopes[at(e), j, k]
-                row[k] = total
-            for j in range(9):
-                weight = slopes[at(e), i, j]
-                for k in range(9):
-                    matrices[at(e), j, k] += weight * row[k]
-
-
-@Kernel
-def _scatter(matrices: Array, slots: Array, weights: Array, components: Array, blocks: Array) -> None:
-    """A node's displacement counts by its weight in the first three motions. Only the two ends have turns."""
-    places, width = weights.shape[1], len(components)
-    motions, shares = np.empty((places, width), np.uintp), np.empty((places, width))
-    for e in range(len(matrices)):
-        for a in range(places):
-            for i in range(width):
-                is_turn = components[i] >= 3
-                motions[a, i] = components[i] + 3 * (is_turn and a == 1)
-                shares[a, i] = a < 2 if is_turn else weights[e, a]
-        for a in range(places):
-            for b in range(places):
-                if weights[e, a] != 0 and weights[e, b] != 0:
-                    slot = at(slots[e, a, b])
-                    for i in range(width):
-                        for j in range(width):
-                            blocks[slot, i, j] += (
-                                shares[a, i] * shares[b, j] * matrices[e, motions[a, i], motions[b, j]]
-                            )

@@ -41,6 +41,8 @@ def factorized(system: Subsystem, shift: float = 0.0) -> Solve:
 class SparseTangents:
     """Matrices on a subsystem's unknowns, which need not be definite. Each is factored when it is put to use."""
 
+    is_costly = False
+
     def __init__(self, system: Subsystem) -> None:
         self.components, self.fixed, self._free = system.components, system.fixed, system.free
 

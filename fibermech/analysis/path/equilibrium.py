@@ -11,6 +11,7 @@ from fibermech.solvers.tangent import Tangents
 
 from .linearization import Linearization, Trial
 from .mesh import Mesh
+from .propping import Propped
 
 _MOST_ITERATIONS, _MOST_WITH_DRAG = 14, 600
 _LARGEST_TURN = 0.5  # radians, in one move
@@ -25,6 +26,8 @@ _CLOSING = 0.3  # of the last error: a search that gains this much may soon do w
 _FEW = 3  # iterations: a search with no more has not slowed down
 _LEAST_SHARE = 0.02  # of a move
 _FURTHER = 0.7  # of what its slope promises: a move that gains this much is tried twice as long
+_FIRST_REACH, _LEAST_REACH, _FULL_REACH = 4.0, 1.5, 1e4
+_MORE_REACH = 1.4
 _ROUNDING = 1e-14
 _SWELLING = 1e-6  # of the energy that a swelling would have if it were held: the least that counts as any
 
@@ -65,6 +68,7 @@ class _Search:
     drag: float = 0.0
     refused: float = -1.0
     """The most drag that has been too little at the present shape."""
+    reach: float = _FIRST_REACH
     errors: list[float] = field(default_factory=list)
     has_buckled: bool = False
     was_unstable: bool = False
@@ -81,6 +85,8 @@ class Equilibrium:
 
     def __init__(self, mesh: Mesh, tangents: Tangents, tolerance: float, enough: float) -> None:
         self.mesh, self.tangents = mesh, tangents
+        if mesh.inelastic and mesh.inelastic.softening:
+            self._linearization = Propped
         self.was_steadied = False
         self._tolerance, self._enough = tolerance, enough
         self._useful_drag = _FIRST_DRAG
@@ -128,7 +134,7 @@ class Equilibrium:
                 linear, change = self._newton(trial, search, linear if linear and linear.trial is trial else None)
                 error = self._error(trial, change, linear.residual)
                 search.errors.append(error)
-                if floor and error < _TELLING and self._drive(linear) < floor:
+                if floor and self._drive(linear) * (1 + max(error - _TELLING, 0)) < floor and error < 5 * _TELLING:
                     break
                 if error <= self._tolerance and search.drag:
                     found = self._at_balance(linear, change, search)
@@ -166,7 +172,7 @@ class Equilibrium:
         while True:
             try:
                 linear.factor(search.drag)
-                change = linear.solved(linear.residual)
+                change = linear.move(linear.residual, search.reach)
             except NotDefiniteError:
                 if linear.can_be_steadied:
                     linear.steady()
@@ -195,7 +201,8 @@ class Equilibrium:
 
     def _downhill(self, linear: Linearization, change: Array, search: _Search) -> Trial | State:
         trial = linear.moved(change)
-        if not search.drag and search.errors[-1] < _NEAR and self._is_guided_well(linear.trial):
+        is_near = search.errors[-1] < _NEAR and not (search.drag or self.tangents.is_costly)
+        if is_near and self._is_guided_well(linear.trial):
             found = self._polished(linear, trial, search)
             if isinstance(found, State):
                 return found
@@ -217,7 +224,9 @@ class Equilibrium:
             share *= np.clip(np.nan_to_num(np.cbrt(share * slope / (5 * unforeseen))), 0.1, 0.6)
             trial = linear.moved(share * change)
         if share < 1:
+            search.reach = max(search.reach / 2, _LEAST_REACH)
             return trial
+        search.reach *= _MORE_REACH
         turn = linear.turns(change).max()
         gain = start.potential - trial.potential
         while search.drag and gain > _FURTHER * share * slope + noise and 2 * share * turn < _LARGEST_TURN:
@@ -241,11 +250,13 @@ class Equilibrium:
         mesh, error = self.mesh, np.inf
         while True:
             residual = trial.factor * mesh.loads - linear.forces_at(trial)
-            change = linear.solved(residual)
+            change = linear.move(residual, _FULL_REACH)
             before, error = error, self._error(trial, change, residual)
             if error <= self._tolerance:
                 search.errors.append(error)
-                return self._state(trial, linear, search, linear.applied(change) - residual)
+                pushed = None if linear.is_surely_stable else self._pushed(linear, trial, error)
+                search.has_buckled |= bool(pushed)
+                return pushed or self._state(trial, linear, search, linear.applied(change) - residual)
             if not error < min(_CONTRACTION * before, _NEAR):
                 return trial
             guide = trial.stresses + linear.stress_changes(change)
@@ -269,30 +280,33 @@ class Equilibrium:
     def _has_slowed(self, trial: Trial, search: _Search) -> bool:
         errors = search.errors
         is_slow = len(errors) > _FEW and _CLOSING * errors[-2] < errors[-1] < self._enough
+        is_slow |= self.tangents.is_costly and errors[-1] < self._enough
         return is_slow and search.drag <= 2 * _FIRST_DRAG and self._is_guided_well(trial)
 
     def _stable_or_pushed(self, linear: Linearization, change: Array, search: _Search, error: float) -> Trial | State:
         trial = linear.trial
-        pushed = self._pushed(linear, 30 * self._noise(trial, error)) if search.drag else None
+        pushed = None if linear.is_surely_stable else self._pushed(linear, trial, error)
         if pushed is None:
             return self._state(trial, linear, search, linear.applied(change) - linear.residual)
         search.has_buckled = True
         return pushed
 
-    def _pushed(self, linear: Linearization, noise: float) -> Trial | None:
-        """Along the softest shape, for as long as the energy falls. None if it does not."""
+    def _pushed(self, linear: Linearization, start: Trial, error: float) -> Trial | None:
+        """Along the softest shape, for as long as the energy falls by more than the error. None if it does not."""
+        noise = 30 * self._noise(start, error)
         shape, curvature = linear.softest()
         if not curvature < 0:
             return None
         if np.vdot(shape, linear.residual) < 0:
             shape = -shape
-        best, turn = linear.trial, np.sqrt(10 * noise / -curvature)
+        way = start.shape.motions - linear.trial.shape.motions
+        best, turn = start, np.sqrt(10 * noise / -curvature)
         while turn < _LARGEST_TURN:
-            trial = linear.moved(turn * shape)
+            trial = linear.moved(way + turn * shape)
             if not trial.potential < best.potential - noise:
                 break
             best, turn = trial, 3 * turn
-        return None if best is linear.trial else best
+        return None if best is start else best
 
     def _state(self, trial: Trial, linear: Linearization, search: _Search, reactions: Array) -> State:
         mesh = self.mesh

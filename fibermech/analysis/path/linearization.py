@@ -22,7 +22,6 @@ _LARGEST_PROJECTION = 0.5  # radians
 _PLANE = 1e3  # times a node's stiffness: the spring that keeps it in a tilted plane
 _STEADYING = 4.0  # times a moment: the spring against its node's turning, with which the tangent is factored
 _EVEN_DRAG = 0.3  # of the mean force: what each element has besides its own
-_FALLING = 3.0
 _LEAST_FORCE = 1e-9  # of the axial rigidity
 _SEARCHES = 10  # solves, in the search for the softest shape
 
@@ -65,13 +64,18 @@ class Linearization:
         self._mesh, self._tangents = mesh, tangents
         self._stresses, self._stiffness, self._bowing = mesh.law.tangent(trial.strains, trial.guide)
         self._slopes, geometric = mesh.kinematics.linearized(trial.shape, trial.guide * mesh.is_active[:, None])
-        self._matrix = tangents.assembled(geometric, self._slopes, self._stiffness)
+        self._matrix = self._assembled(geometric)
         tangents.steady(self._matrix, freedom.is_slack or not mesh.is_there.all())
         if freedom.normal is not None:
             self._keep_in_plane(freedom.normal)
         is_dead = mesh.setup.is_large and freedom.normal is None and len(tangents.components) == 6
         self._moments = trial.factor * mesh.padded(mesh.setup.nodal_loads[:, 3:]) * is_dead
         self.residual = trial.factor * mesh.loads - self.forces(self._stresses) - self._outer_forces(trial)
+
+    @property
+    def is_surely_stable(self) -> bool:
+        """Whether the matrix that has been found definite is the true tangent."""
+        return not self.drag
 
     @property
     def can_be_steadied(self) -> bool:
@@ -109,6 +113,10 @@ class Linearization:
         plain = self._inverse(loads, tolerance)
         operator = LinearOperator((moments.size,) * 2, lambda x: x - response(x)[nodes, 3:].ravel(), dtype=float)
         return plain + response(gmres(operator, plain[nodes, 3:].ravel(), rtol=1e-8, restart=30, maxiter=1)[0])
+
+    def move(self, residual: Array, reach: float) -> Array:
+        """Towards the balance of these forces. Where bonds have props, a larger `reach` leaves less of them in."""
+        return self.solved(residual)
 
     def applied(self, change: Array) -> Array:
         """The tangent times a change."""
@@ -169,7 +177,7 @@ class Linearization:
 
     def softest(self) -> tuple[Array, float]:
         """The shape that the drag does the most for, with a largest turn of 1; and the curvature along it without."""
-        matrix, dragging = self._matrix, self._drag_matrix
+        matrix, dragging = self._matrix, self._support
         vector = np.random.default_rng(0).standard_normal((len(self._tangents.fixed), 1))
         basis = images = np.zeros((len(vector), 0))
         for _ in range(_SEARCHES):
@@ -185,12 +193,20 @@ class Linearization:
         shares, mixing = ritz_pairs(basis.T @ (dragging @ basis), basis.T @ images)
         shape = self._widened(basis @ mixing[:, :1])
         turn = self.turns(shape).max()
-        return shape / turn, float(1 - self.drag * shares[0]) / turn**2
+        return shape / turn, float(1 - shares[0]) / turn**2
+
+    @property
+    def _support(self) -> Sparse:
+        """What the matrix that is solved with has more than the true tangent."""
+        return self.drag * self._drag_matrix
 
     @cached_property
     def _per_length(self) -> Array:
         elements = self._mesh.elements
         return (elements.kinds != JOINT) / np.where(elements.kinds != JOINT, elements.lengths, 1.0)
+
+    def _assembled(self, geometric: Array | None) -> BlockMatrix:
+        return self._tangents.assembled(geometric, self._slopes, self._stiffness)
 
     def _outer_forces(self, trial: Trial) -> Array | float:
         return self._mesh.setup.surroundings.forces(trial.shape.motions, trial.factor)
@@ -220,10 +236,7 @@ class Linearization:
         load = abs(self.trial.factor) * norm(mesh.loads[:, :3]).mean()
         even = _EVEN_DRAG * max(np.average(forces, weights=lengths), load, _LEAST_FORCE * rigidity)
         tensions = (forces + even) * mesh.is_active
-        falling = 0.0
-        if mesh.inelastic:  # the first drag is about what it takes to stop a bond's fall
-            falling = _FALLING * np.maximum(-np.einsum("nii->ni", self._stiffness)[:, :3].min(axis=1), 0) * ~is_fiber
-        return self._tangents.drag(tensions / lengths + falling, tensions * lengths / 6)
+        return self._tangents.drag(tensions / lengths, tensions * lengths / 6)
 
     @cached_property
     def _drag_matrix(self) -> Sparse:

@@ -12,6 +12,7 @@ from fibermech.physics.kinematics import Shape
 from fibermech.problem.cases import Loading
 from fibermech.problem.problem import Problem
 from fibermech.problem.results import Result
+from fibermech.solvers.definite import DefiniteTangents
 from fibermech.solvers.mechanisms import refuse_mechanisms
 from fibermech.solvers.tangent import Tangents
 
@@ -156,7 +157,8 @@ class Stepping:
         else:
             arguments = (self._freedom.components, mesh.fixed, self._settings.method)
             coarser = before.tangents if before else None
-            tangents = Tangents(mesh.elements, mesh.network, *arguments, coarser, self._setup.surroundings.matrix)
+            kind = DefiniteTangents if self._softens and not self._settings.is_large else Tangents
+            tangents = kind(mesh.elements, mesh.network, *arguments, coarser, self._setup.surroundings.matrix)
         self._equilibrium = Equilibrium(mesh, tangents, self._tolerance, self._enough)
         self._equilibrium.was_steadied = bool(before and before.was_steadied)
         return self._equilibrium
@@ -209,7 +211,10 @@ class Stepping:
         assert self._state and self._equilibrium
         program, settings = self._program, self._settings
         reach = max(abs(point.load_factor) for point in record.points)
-        least = max(_LEAST_STEP * max(abs(self._state.factor), reach / 100), 1e-12 * program.usual)
+        least = max(
+            (_PEAK if self._softens else _LEAST_STEP) * max(abs(self._state.factor), reach / 100),
+            1e-12 * program.usual,
+        )
         step = self._step
         if self._breaks:
             step = min(step, max(self._breaks.distance(self._mesh, self._state, program), least / 2))
@@ -240,7 +245,7 @@ class Stepping:
             if is_falling:
                 verdict = Judgement(0.0, 0.0, False, False, False)
             if self._mesh.inelastic:  # a law's corner is no jump
-                is_jump = verdict.is_jump and state.was_unstable
+                is_jump = verdict.is_jump and (state.was_unstable or self._softens)
                 verdict = verdict._replace(
                     is_jump=is_jump, is_abrupt=False, is_suspect=verdict.is_suspect and self._softens
                 )
@@ -288,7 +293,13 @@ class Stepping:
         foreseen = abs(last.drive + last.drive_rate * (factor - last.factor))
         is_rising = foreseen > (1 + _PEAK) * max(abs(last.drive), self._highest)
         is_moved = not mesh.loads.any() and not mesh.free_strains.any()
-        return (1 - _PEAK) * abs(last.drive) if self._softens and is_rising and is_moved else 0.0
+        if not (self._softens and is_moved and last.drive * (factor - last.factor) > 0):
+            return 0.0
+        return (
+            (1 - _PEAK) * abs(last.drive)
+            if is_rising
+            else 0.94 * min(abs(last.drive), abs(last.drive) + last.drive_rate * abs(factor - last.factor))
+        )
 
     def _may_hide_a_peak(self, state: State) -> bool:
         """Whether the force falls at the step's end, and may have been clearly higher than ever within it."""

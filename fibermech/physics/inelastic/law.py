@@ -31,8 +31,9 @@ class Inelastic:
         self._pieces: list[Yielding | Softening] = []
         if self.yields.any():
             self._pieces.append(Yielding(elements, np.flatnonzero(self.yields), constants, self._bowing))
-        if self.softens.any():
-            self._pieces.append(Softening(elements, np.flatnonzero(self.softens), constants))
+        self.softening = Softening(elements, np.flatnonzero(self.softens), constants) if self.softens.any() else None
+        if self.softening:
+            self._pieces.append(self.softening)
         self.least_tensions = np.where(self.yields, -np.inf, self._elastic.least_tensions)
         self._latest: tuple[Array, Array, list[Answer]] | None = None
         self.results = self._results()
