@@ -30,8 +30,8 @@ at = np.uintp
 class Kernel:
     """As a decorator: a function of arrays and numbers that runs as machine code, outside Python's lock."""
 
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self._function = function
+    def __init__(self, function: Callable[..., Any], **options: Any) -> None:
+        self._function, self._options = function, options
 
     def __call__(self, *arguments: Any) -> Any:
         return self._compiled(*arguments)
@@ -39,7 +39,7 @@ class Kernel:
     @cached_property
     def _compiled(self) -> Any:
         with _LOADING:
-            options = {"nogil": True, "fastmath": {"contract", "reassoc"}, "error_model": "numpy"}
+            options = {"nogil": True, "fastmath": {"contract", "reassoc"}, "error_model": "numpy"} | self._options
             try:
                 return _with_safe_cache(load_numba().njit(self._function, cache=True, **options))
             except RuntimeError:  # there is no folder that the machine code can be kept in
@@ -48,6 +48,11 @@ class Kernel:
     @property
     def _numba_type_(self) -> Any:
         return load_numba().typeof(self._compiled)
+
+
+def inner_kernel(function: Callable[..., Any]) -> Kernel:
+    """One that a kernel calls for each item, and that makes no array. It is inlined, and counts no references."""
+    return Kernel(function, forceinline=True, _nrt=False)
 
 
 def _with_safe_cache(compiled: Any) -> Any:

@@ -15,8 +15,8 @@ WANTED_SCATTER = 0.02
 """The deviation over the mean at which one specimen may stand for all."""
 
 
-def numbers_of(found: Mapping[str, Any]) -> dict[str, float]:
-    """Each number among the properties, under a name such as youngs_moduli.x or stiffness.0.1."""
+def numbers_of(found: Mapping[str, Any], keys: Sequence[str] = PROPERTIES) -> dict[str, float]:
+    """Each number under these keys, by a name such as youngs_moduli.x or stiffness.0.1."""
 
     def leaves(name: str, value: Any) -> Iterator[tuple[str, float]]:
         if isinstance(value, dict | list):
@@ -25,7 +25,7 @@ def numbers_of(found: Mapping[str, Any]) -> dict[str, float]:
         else:
             yield name, value
 
-    return {name: value for key in PROPERTIES if key in found for name, value in leaves(key, found[key])}
+    return {name: value for key in keys if key in found for name, value in leaves(key, found[key])}
 
 
 def means_of(samples: Sequence[Mapping[str, Any]]) -> dict[str, Any]:

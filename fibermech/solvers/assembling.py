@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from fibermech._core.arrays import Array
-from fibermech._core.compiled import Kernel, at
+from fibermech._core.compiled import Kernel, at, inner_kernel
 
 
 def add_elements(
@@ -23,13 +23,13 @@ def add_elements(
     _add(own, slopes, tangents, slots, weights, np.concatenate([moves, turns, turns + np.uintp(3)]), len(moves), blocks)
 
 
-@Kernel
+@inner_kernel
 def _column(matrix: Array, j: int) -> tuple[float, ...]:
     """As numbers, which stay in the processor's registers."""
     return matrix[0, j], matrix[1, j], matrix[2, j], matrix[3, j], matrix[4, j], matrix[5, j]
 
 
-@Kernel
+@inner_kernel
 def _dot(a: Any, b: Any) -> Any:
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2] + a[3] * b[3] + a[4] * b[4] + a[5] * b[5]
 

@@ -55,7 +55,7 @@ class DefiniteTangents(Tangents):
         self._kept: Preconditioner | None = None
         self._mending: _Mending | None = None
 
-    @cached_property
+    @property
     def is_costly(self) -> bool:
         return self._making > _COSTLY
 

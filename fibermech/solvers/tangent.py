@@ -34,9 +34,6 @@ class Tangents:
     pieces, lends its ordering. A `constant` matrix is a part of each one.
     """
 
-    is_costly = False
-    """Whether a solve is so much work that none should be made without need."""
-
     def __init__(
         self,
         elements: Elements,
@@ -66,6 +63,11 @@ class Tangents:
         self._factor: Factor | None = None
         self._fresh_steps = 0.0
         self.hold(fixed)
+
+    @property
+    def is_costly(self) -> bool:
+        """Whether a solve is so much work that none should be made without need."""
+        return False
 
     def hold(self, fixed: Array) -> None:
         self.fixed = fixed[:, self.components].ravel()

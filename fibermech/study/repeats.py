@@ -13,7 +13,7 @@ from fibermech.analysis.path.driver import Driver
 from fibermech.analysis.path.outcome import outcome_of
 from fibermech.analysis.path.settings import Settings
 from fibermech.analysis.specimen import Specimen
-from fibermech.analysis.statistics import scatter_of_rows
+from fibermech.analysis.statistics import numbers_of, scatter_of_rows
 from fibermech.errors import InputError, StabilityError
 from fibermech.network.generators.lattices import LATTICES
 from fibermech.network.graph import Network
@@ -27,6 +27,7 @@ from .samples import SampleData, answered, check_samples, run_samples, stamp_of
 from .study import Study, read_study
 
 _POINTS = 101  # of the mean curve
+_OF_THE_SOLVER = ("iterations", "error_estimate", "steps")
 _NOTHING_RANDOM = "nothing here is random, so the samples would all be the same. Give a weibull_modulus"
 
 
@@ -104,7 +105,9 @@ def followed(sample: SampleData) -> SampleData:
         driver = Driver(*_problem_of(given, sample), Settings(**settings))
         driver.run()
         path = outcome_of(driver)
-        numbers = {key: value for key, value in path.summary(False).items() if isinstance(value, int | float)}
+        summary = path.summary(False)
+        plain = [key for key, value in summary.items() if isinstance(value, int | float) and key not in _OF_THE_SOLVER]
+        numbers = numbers_of(summary, [*plain, "stress", "strain"])
         curve = {name: path.curve[name].tolist() for name in ("displacement", "force", "load_factor")}
         head = heading(driver.problem, driver.settings.method)
         return {"seed": seed, "numbers": numbers, "curve": curve, "head": head, "stopped": driver.record.stopped}

@@ -17,7 +17,7 @@ _MOST_ITERATIONS, _MOST_WITH_DRAG = 14, 600
 _LARGEST_TURN = 0.5  # radians, in one move
 _WILD_TURN = 4.0  # radians: a move that asks for more says nothing, even of its direction
 _NEAR = 3e-3  # an error from which on the tangent is kept, and stands for that of the equilibrium
-_TELLING = 0.02  # an error under which the force on the supports says something
+_TELLING, _SURE = 0.1, 0.02  # errors under which the force on the supports says something, and can be taken as it is
 _CONTRACTION = 0.4  # the least that a kept tangent must gain in each step
 _MORE_DRAG = 4.0
 _FIRST_DRAG, _NO_DRAG, _MOST_DRAG = 0.3, 0.02, 1e15
@@ -34,6 +34,10 @@ _SWELLING = 1e-6  # of the energy that a swelling would have if it were held: th
 
 class UnsettledError(Exception):
     """No stable equilibrium was found from where the search began."""
+
+
+class FallenError(UnsettledError):
+    """The search was given up, since the drive fell under its floor."""
 
 
 @dataclass(frozen=True)
@@ -134,8 +138,8 @@ class Equilibrium:
                 linear, change = self._newton(trial, search, linear if linear and linear.trial is trial else None)
                 error = self._error(trial, change, linear.residual)
                 search.errors.append(error)
-                if floor and self._drive(linear) * (1 + max(error - _TELLING, 0)) < floor and error < 5 * _TELLING:
-                    break
+                if floor and error < _TELLING and self._drive(linear) * (1 + max(error - _SURE, 0)) < floor:
+                    raise FallenError
                 if error <= self._tolerance and search.drag:
                     found = self._at_balance(linear, change, search)
                 elif self._has_slowed(trial, search):

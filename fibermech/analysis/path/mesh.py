@@ -52,6 +52,10 @@ class Setup:
         """If its material is more than elastic and brittle."""
         return Constants.of(self.structure) if laws_of(self.problem.material) else None
 
+    @property
+    def softens(self) -> bool:
+        return bool(self.constants and self.constants.toughness.any())
+
     @cached_property
     def holders(self) -> Array:
         problem = self.problem

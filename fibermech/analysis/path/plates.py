@@ -19,6 +19,7 @@ from .freedom import Freedom
 from .mesh import Mesh
 from .plate_mesh import PlateEquilibrium, PlateMesh, PlateSetup
 from .record import Frame, Record
+from .refining import Refining
 from .states import result_of
 from .stepping import Stepping
 
@@ -36,8 +37,20 @@ def require_plate(part: Part) -> None:
         raise InputError("--nonlinear cannot be combined with windows. Remove them: the map has the fibers' stress.")
 
 
+class _OneMesh(Refining):
+    def use(self, mesh: Mesh) -> Equilibrium:
+        assert isinstance(mesh.setup, PlateSetup)
+        tangents: Any = SparseTangents(mesh.setup.system)
+        self.latest = PlateEquilibrium(mesh, tangents, *self._tolerances)
+        return self.latest
+
+    def fine_enough(self, state: State, may_drag: bool) -> State:
+        return state
+
+
 class PlateStepping(Stepping):
     _setup: PlateSetup
+    _refining_type = _OneMesh
 
     def fingerprint(self) -> Iterator[Array]:
         setup = self._setup
@@ -69,11 +82,3 @@ class PlateStepping(Stepping):
 
     def _first_mesh(self) -> Mesh:
         return PlateMesh(self._setup, self._freedom, self._setup.elements, np.ones(0, bool))
-
-    def _use(self, mesh: Mesh) -> Equilibrium:
-        tangents: Any = SparseTangents(self._setup.system)
-        self._equilibrium = PlateEquilibrium(mesh, tangents, self._tolerance, self._enough)
-        return self._equilibrium
-
-    def _fine_enough(self, state: State, may_drag: bool) -> State:
-        return state

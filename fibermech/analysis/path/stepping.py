@@ -1,4 +1,4 @@
-"""The general stepper: any kinematics, any law, any program. It chooses each step's length, and finds the events."""
+"""The general stepper: any kinematics, any law, any program. It takes the steps, and finds the events."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -7,72 +7,56 @@ import numpy as np
 
 from fibermech._core.arrays import Array, norm
 from fibermech.errors import StabilityError, warn
-from fibermech.physics.elements import BAR
-from fibermech.physics.kinematics import Shape
 from fibermech.problem.cases import Loading
 from fibermech.problem.problem import Problem
 from fibermech.problem.results import Result
-from fibermech.solvers.definite import DefiniteTangents
 from fibermech.solvers.mechanisms import refuse_mechanisms
-from fibermech.solvers.tangent import Tangents
 
 from .breaks import Breaks
-from .equilibrium import Equilibrium, State, UnsettledError
+from .equilibrium import FallenError, State, UnsettledError
 from .frames import MEMORY, PAST, arrays_of, forget_memory, restored, under
 from .freedom import Freedom, is_slack, large_freedom, small_freedom
 from .gauge import CellGauge, Gauge, Seen
 from .judging import Judgement, judged
 from .linearization import Trial
 from .mesh import Mesh, Setup
+from .pace import Pace
 from .program import Program
 from .record import COMPLETE, Frame, Point, Record
+from .refining import Refining
 from .settings import Settings
-from .splitting import carried_over, finer_cuts, refined, roughness
 from .states import mesh_result
 
 _TOLERANCE, _LOOSEST = 1e-6, 1e-3
 _AT_A_CORNER = 10  # tolerances: that near, a search may go round a law's corner with no change of energy
-_LEAST_STEP = 1e-3  # of the load that has been reached: events are found to within this
-_LARGE_JUMP = 0.02  # of the energy: a jump that releases more is an event
-_TAUT = 1e-3  # the strain with which a slack network is taken to start
 _FIRST_STRAIN = 1e-7  # a slack network falls into place under a load that strains it by about this
 _FIRST_MOTION = 0.1  # of the network's size: the furthest that a first break is looked for, in the usual steps
-_MOST_SPLITTINGS = 12  # in one step
 _AFTER_A_BREAK = 0.1  # of the energy at the peak: the least that errors are measured against from then on
 _LARGE_STRAIN = 0.2
 _COLLAPSED = 0.5  # of the network's size: in linear theory, one that deforms further under its loads has collapsed
-_PEAK = 0.003  # of the force: its peak is found to within this
 _BIFURCATION = "a bifurcation, where it buckles"
 _LIMIT = "a limit point, where it snaps through or collapses"
 
 
 class Stepping:
     _breaks_type: type[Breaks] = Breaks
+    _refining_type: type[Refining] = Refining
 
     def __init__(self, problem: Problem, loading: Loading, settings: Settings, gauge: Gauge) -> None:
         self._settings, self._gauge = settings, gauge
         self._setup = self._made_setup(problem, loading)
         self._tolerance = min(settings.tolerance or _TOLERANCE, _LOOSEST)
-        constants = self._setup.constants
-        self._softens = bool(constants and constants.toughness.any())
-        self._goes_on = settings.past_buckling or self._softens
-        """Whether it follows a jump."""
-        self._enough = self._tolerance * (_AT_A_CORNER if constants else 1)
-        if self._goes_on and not settings.tolerance:
-            self._enough = _LOOSEST
+        self._pace = Pace(self._setup.softens, goes_on=settings.past_buckling or self._setup.softens)
+        enough = self._tolerance * (_AT_A_CORNER if self._setup.constants else 1)
+        if self._pace.goes_on and not settings.tolerance:
+            enough = _LOOSEST
+        self._meshes = self._refining_type(settings, self._tolerance, enough)
         self._freedom = self._found_freedom()
         self._breaks = self._breaks_type(problem, gauge, settings) if settings.breaks else None
         self._state: State | None = None
-        self._equilibrium: Equilibrium | None = None
-        self._step = np.inf
-        self._energy = 0.0
-        """The largest that has been seen. Errors are measured against it."""
         self._iterations = 0
-        self._direction, self._highest = 1.0, 0.0
-        """Of the last step; and the largest drive so far."""
-        self._is_rough = False
-        self._splittings: list[tuple[Mesh, Mesh, tuple[Array, Array]]] = []
-        """Since the last state, which is still on the first of these meshes."""
+        self._direction = 1.0
+        """Of the last step."""
 
     def fingerprint(self) -> Iterator[Array]:
         setup, elements = self._setup, self._setup.elements
@@ -83,7 +67,7 @@ class Stepping:
 
     def advance(self, record: Record) -> None:
         if self._state is None:
-            self._start(record)
+            (self._resume if record.frames else self._start)(record)
         assert self._state
         if self._breaks and len(edges := self._breaks.due(self._mesh, self._state)):
             self._break(record, edges)
@@ -112,9 +96,9 @@ class Stepping:
                 f"a member is strained by {max(strains):.0%}, and the theory takes strains to be small. Lower the "
                 "load, or give the fibers a `curve` that holds so far."
             )
-        if self._is_rough:
+        if self._meshes.is_rough:
             warn("some members could not be split finely enough, so the force may be off by more than 1%.")
-        if self._equilibrium and self._equilibrium.was_steadied:
+        if self._meshes.latest and self._meshes.latest.was_steadied:
             warn(
                 "a moment that keeps its direction has no potential, so the network's stability under it is only "
                 "roughly checked."
@@ -122,8 +106,7 @@ class Stepping:
 
     @property
     def _mesh(self) -> Mesh:
-        assert self._equilibrium
-        return self._equilibrium.mesh
+        return self._meshes.equilibrium.mesh
 
     def _made_setup(self, problem: Problem, loading: Loading) -> Setup:
         return Setup(problem, loading, self._settings.is_large)
@@ -149,39 +132,13 @@ class Stepping:
         actions = [array / (np.abs(array).max() or 1) for array in (setup.values, setup.nodal_loads, spread)]
         return large_freedom(problem, setup.elements, np.vstack(actions), setup.holders >= 0, is_slack(problem, method))
 
-    def _use(self, mesh: Mesh) -> Equilibrium:
-        before = self._equilibrium
-        if before and before.mesh.elements is mesh.elements:
-            tangents = before.tangents
-            tangents.hold(mesh.fixed)
-        else:
-            arguments = (self._freedom.components, mesh.fixed, self._settings.method)
-            coarser = before.tangents if before else None
-            kind = DefiniteTangents if self._softens and not self._settings.is_large else Tangents
-            tangents = kind(mesh.elements, mesh.network, *arguments, coarser, self._setup.surroundings.matrix)
-        self._equilibrium = Equilibrium(mesh, tangents, self._tolerance, self._enough)
-        self._equilibrium.was_steadied = bool(before and before.was_steadied)
-        return self._equilibrium
-
     def _start(self, record: Record) -> None:
         stops, steps = self._setup.loading.history, self._settings.steps
-        if record.frames:
-            mesh, trial = self._restored(record.last)
-            if mesh.inelastic:
-                mesh.inelastic.restore(under(record.last, MEMORY))
-                trial = Trial.of(mesh, trial.factor, trial.shape, trial.stresses)
-            self._state = self._use(mesh).settled(trial)
-            notes = record.notes
-            self._program = Program(stops or ([] if self._breaks else [1.0]), steps, notes["usual"], int(notes["leg"]))
-            self._step, self._energy = notes["step"], notes["energy"]
-            self._iterations = int(record.last.arrays["effort"][1])
-            if self._breaks:
-                self._breaks.damage.remove(np.array(record.broken, int))
-            return
         mesh = self._first_mesh()
         rigidities = mesh.elements.stiffness[:, 0] * mesh.elements.lengths
+        self._meshes.use(mesh)
         try:
-            self._state = self._use(mesh).at_rest(self._at_rest(mesh))
+            self._state = self._meshes.at_rest()
         except UnsettledError:
             raise StabilityError(
                 "the unloaded network is not stable in double precision. Weld its shortest edges away."
@@ -191,31 +148,42 @@ class Stepping:
             self._program = Program.endless(min(self._breaks.first(mesh, self._state), far), steps)
         else:
             self._program = Program.through(stops or [1.0], steps)
-        self._step = self._program.usual
+        self._pace.step = self._program.usual
         if self._is_falling_into_place:
             load = norm(mesh.loads[:, :3]).sum() or np.inf
-            self._step = min(self._step, _FIRST_STRAIN * np.median(rigidities[rigidities > 0]) / load or np.inf)
+            self._pace.step = min(
+                self._pace.step, _FIRST_STRAIN * np.median(rigidities[rigidities > 0]) / load or np.inf
+            )
         if isinstance(self._gauge, CellGauge):  # its first modulus is that with no tension at all
-            assert self._equilibrium
-            rest = self._equilibrium.at_rest(Trial.of(mesh, 0.0, self._state.trial.shape, None))
+            rest = self._meshes.equilibrium.at_rest(Trial.of(mesh, 0.0, self._state.trial.shape, None))
             record.points[0] = Point(slope=self._gauge.slope(rest.reaction_rates[self._gauge.nodes]))
+
+    def _resume(self, record: Record) -> None:
+        mesh, trial = self._restored(record.last)
+        if mesh.inelastic:
+            mesh.inelastic.restore(under(record.last, MEMORY))
+            trial = Trial.of(mesh, trial.factor, trial.shape, trial.stresses)
+        self._state = self._meshes.use(mesh).settled(trial)
+        notes, stops = record.notes, self._setup.loading.history or ([] if self._breaks else [1.0])
+        self._program = Program(stops, self._settings.steps, notes["usual"], int(notes["leg"]))
+        self._pace = replace(self._pace, step=notes["step"], energy=notes["energy"], highest=notes.get("highest", 0.0))
+        self._iterations = int(record.last.arrays["effort"][1])
+        if self._breaks:
+            self._breaks.damage.remove(np.array(record.broken, int))
 
     @property
     def _is_falling_into_place(self) -> bool:
         """Under its first load, a slack network moves as a mechanism. That is no snap."""
-        is_at_rest = self._state is not None and self._energy == 0 and self._state.factor == 0
+        is_at_rest = self._state is not None and self._pace.energy == 0 and self._state.factor == 0
         return is_at_rest and self._freedom.is_slack and self._settings.is_large and self._setup.loading.has_loads
 
     def _go_on(self, record: Record) -> None:
         """One step, which is made shorter until it is smooth, or has found its event."""
-        assert self._state and self._equilibrium
-        program, settings = self._program, self._settings
+        assert self._state
+        program, pace = self._program, self._pace
         reach = max(abs(point.load_factor) for point in record.points)
-        least = max(
-            (_PEAK if self._softens else _LEAST_STEP) * max(abs(self._state.factor), reach / 100),
-            1e-12 * program.usual,
-        )
-        step = self._step
+        least = pace.least(self._state, reach, program.usual)
+        step = pace.longest(self._state, least)
         if self._breaks:
             step = min(step, max(self._breaks.distance(self._mesh, self._state, program), least / 2))
         if self._mesh.inelastic and program.direction(self._state.factor) != self._direction:
@@ -225,53 +193,57 @@ class Stepping:
         while True:
             factor = program.towards(self._state.factor, step)
             step = abs(factor - self._state.factor)
-            is_least = step <= least
-            may_drag = settings.past_buckling or is_least or self._may_be_slack() or bool(self._mesh.inelastic)
             try:
-                self._catch_up()
-                floor = 0.0 if is_least else self._floor(factor)
-                state = self._fine_enough(self._equilibrium.advanced(self._state, factor, may_drag, floor), may_drag)
-                self._require_bounds(state)
-            except UnsettledError:
-                if is_least:
+                state = self._tried(factor, is_least=step <= least)
+            except UnsettledError as error:
+                if step <= least:
                     raise self._stopped(None) from None
+                pace.fallen = factor if isinstance(error, FallenError) else pace.fallen
                 step, is_retry = step / (2 if self._state.factor else 8), True
                 continue
             energy = max(abs(state.trial.energy), abs(state.trial.energy - state.trial.potential), self._noise(state))
-            self._energy = max(self._energy, energy * max(1.0, program.usual / max(abs(factor), reach)))
-            verdict = judged(
-                self._state, state, self._noise(state) + self._mesh_error(), self._setup.elements.node_count
-            )
-            if is_falling:
-                verdict = Judgement(0.0, 0.0, False, False, False)
-            if self._mesh.inelastic:  # a law's corner is no jump
-                is_jump = verdict.is_jump and (state.was_unstable or self._softens)
-                verdict = verdict._replace(
-                    is_jump=is_jump, is_abrupt=False, is_suspect=verdict.is_suspect and self._softens
-                )
-            share = 1.0 if is_least else self._share_to_take(state, verdict)
+            pace.energy = max(pace.energy, energy * max(1.0, program.usual / max(abs(factor), reach)))
+            verdict = Judgement(0.0, 0.0, False, False, False) if is_falling else self._judged(state)
+            share = 1.0 if step <= least else self._share_to_take(state, verdict)
             if share == 1:
                 break
             step, is_retry = max(step * share, 0.7 * least), True
-        if not self._goes_on and (state.has_buckled or verdict.is_jump):
+        if not pace.goes_on and (state.has_buckled or verdict.is_jump):
             raise self._stopped(_BIFURCATION if state.has_buckled else _LIMIT)
 
-        growth = np.clip(0.8 / np.cbrt(verdict.size(self._energy) + 1e-9), 0.5, 1.0 if is_retry else 3.0)
-        self._step = max(step * growth, 0.7 * least) if is_retry or growth < 1 else max(step * growth, self._step)
-        self._step = min(self._step, max(program.usual, abs(factor)))
-        if verdict.is_jump:
-            self._step = max(self._step, min(program.usual, abs(factor) / 20))
+        pace.plan(step, verdict, is_retry, least, factor, program.usual)
         program.reach(factor)
         work = (self._state.drive + state.drive) * (factor - self._state.factor) / 2
         work += (state.trial.energy - state.trial.potential) - (self._state.trial.energy - self._state.trial.potential)
         self._accept(record, state, work, verdict.lost if verdict.is_jump else 0.0, verdict.is_jump)
 
+    def _tried(self, factor: float, is_least: bool) -> State:
+        """Raises UnsettledError, where a shorter step may do."""
+        assert self._state
+        may_drag = self._settings.past_buckling or is_least or self._may_be_slack() or bool(self._mesh.inelastic)
+        self._state = self._meshes.caught_up(self._state)
+        floor = 0.0 if is_least else self._pace.floor(self._mesh, self._state, factor)
+        state = self._meshes.equilibrium.advanced(self._state, factor, may_drag, floor)
+        state = self._meshes.fine_enough(state, may_drag)
+        self._require_bounds(state)
+        return state
+
+    def _judged(self, state: State) -> Judgement:
+        assert self._state
+        noise = self._noise(state) + self._meshes.error(self._state)
+        verdict = judged(self._state, state, noise, self._setup.elements.node_count)
+        if not self._mesh.inelastic:
+            return verdict
+        softens = self._setup.softens
+        is_jump = verdict.is_jump and (state.was_unstable or softens)  # a law's corner is no jump
+        return verdict._replace(is_jump=is_jump, is_abrupt=False, is_suspect=verdict.is_suspect and softens)
+
     def _turned_back(self) -> State:
         """The same state, with the elastic tangent with which it unloads."""
-        assert self._state and self._equilibrium
+        assert self._state
         trial = self._state.trial
         try:
-            return self._equilibrium.settled(Trial.of(self._mesh, trial.factor, trial.shape, trial.stresses))
+            return self._meshes.equilibrium.settled(Trial.of(self._mesh, trial.factor, trial.shape, trial.stresses))
         except UnsettledError:
             raise self._stopped(None) from None
 
@@ -282,33 +254,6 @@ class Stepping:
             motions = state.trial.shape.motions[:, :3]
             if np.ptp(motions, axis=0).max() > _COLLAPSED * (1 + 9 * self._settings.is_large) * mesh.network.diagonal:
                 raise UnsettledError
-
-    def _floor(self, factor: float) -> float:
-        """A step that should reach a new height, and whose drive falls under this, has passed a peak.
-
-        It will be made shorter, so there is no need to follow its fall to the end.
-        """
-        assert self._state
-        last, mesh = self._state, self._mesh
-        foreseen = abs(last.drive + last.drive_rate * (factor - last.factor))
-        is_rising = foreseen > (1 + _PEAK) * max(abs(last.drive), self._highest)
-        is_moved = not mesh.loads.any() and not mesh.free_strains.any()
-        if not (self._softens and is_moved and last.drive * (factor - last.factor) > 0):
-            return 0.0
-        return (
-            (1 - _PEAK) * abs(last.drive)
-            if is_rising
-            else 0.94 * min(abs(last.drive), abs(last.drive) + last.drive_rate * abs(factor - last.factor))
-        )
-
-    def _may_hide_a_peak(self, state: State) -> bool:
-        """Whether the force falls at the step's end, and may have been clearly higher than ever within it."""
-        assert self._state
-        last, step = self._state, state.factor - self._state.factor
-        reached = max(abs(last.drive), abs(state.drive), self._highest)
-        foreseen = abs(last.drive + last.drive_rate * step)
-        is_falling = state.drive_rate < 0 or abs(state.drive) < abs(last.drive)
-        return is_falling and not self._mesh.loads.any() and foreseen > (1 + _PEAK) * reached
 
     def _let_go(self, record: Record) -> None:
         """Count the bonds that have softened to nothing as broken. They bear nothing, so the state stays."""
@@ -329,69 +274,14 @@ class Stepping:
     def _share_to_take(self, state: State, verdict: Judgement) -> float:
         """Of the step to this state."""
         assert self._state
-        if self._softens and self._may_hide_a_peak(state):
-            return 0.4
-        if not self._goes_on and (state.has_buckled or verdict.is_jump or verdict.is_abrupt):
-            return 0.5
-        if verdict.is_suspect and not verdict.is_jump:
-            return 0.5
-        if verdict.is_jump and verdict.lost > _LARGE_JUMP * self._energy:
-            return 0.5
-        if (size := verdict.size(self._energy)) > 2:
-            return float(np.clip(0.8 / np.cbrt(size), 0.2, 0.6))
-        return self._breaks.share_before(self._mesh, state) if self._breaks else 1.0
+        share = self._pace.share_to_take(self._mesh, self._state, state, verdict)
+        return self._breaks.share_before(self._mesh, state) if self._breaks and share == 1 else share
 
     def _noise(self, state: State) -> float:
         """An energy that the iterations and their rounding leave in doubt."""
         trial, stiffness = state.trial, self._mesh.elements.stiffness[:, 0]
         rounding = 1e-13 * np.median(stiffness) * np.abs(trial.shape.motions[:, :3]).max() ** 2
         return float(10 * max(self._tolerance, 10 * state.error**2) * abs(trial.energy) + rounding) + 1e-290
-
-    def _fine_enough(self, state: State, may_drag: bool) -> State:
-        """The same state on a mesh that is fine enough for it."""
-        buckles = self._settings.past_buckling or not self._mesh.is_there.all()
-        for _ in range(_MOST_SPLITTINGS if self._settings.is_large else 0):
-            mesh = self._mesh
-            found = roughness(mesh, state.trial)
-            if found.is_fine:
-                return state
-            cuts = finer_cuts(mesh, found)
-            equilibrium = self._use(refined(mesh, *cuts))
-            self._splittings.append((mesh, equilibrium.mesh, cuts))
-            settled = equilibrium.settled(
-                carried_over(state.trial, mesh, equilibrium.mesh, *cuts, buckles), may_drag, state.was_unstable
-            )
-            has_buckled = state.has_buckled or settled.has_buckled
-            state = equilibrium.amended(settled, has_buckled, state.iterations + settled.iterations)
-        self._is_rough |= self._settings.is_large
-        return state
-
-    def _mesh_error(self) -> float:
-        """The energy that the last state may have too much, against one on the finer mesh since."""
-        assert self._state
-        return 3 * float(roughness(self._splittings[0][0], self._state.trial).errors.sum()) if self._splittings else 0.0
-
-    def _catch_up(self) -> None:
-        """Bring the last state to the mesh that a longer step was found to need."""
-        assert self._state and self._equilibrium
-        if not self._splittings:
-            return
-        trial = self._state.trial
-        for mesh, finer, cuts in self._splittings:
-            trial = carried_over(trial, mesh, finer, *cuts)
-        if trial.shape.motions.any():
-            self._state = self._equilibrium.settled(trial)
-        else:
-            self._state = self._equilibrium.at_rest(self._at_rest(self._mesh))
-        self._splittings = []
-
-    def _at_rest(self, mesh: Mesh) -> Trial:
-        """A slack network is taken to be a little taut, so that it has a direction to start in."""
-        elements = mesh.elements
-        guide = np.zeros((len(elements), 6))
-        if self._freedom.is_slack and self._settings.is_large:
-            guide[:, 0] = _TAUT * elements.stiffness[:, 0] * elements.lengths * (elements.kinds == BAR)
-        return Trial.of(mesh, 0.0, Shape.at_rest(elements.node_count), guide)
 
     def _break(self, record: Record, edges: Array) -> None:
         """Take the edges away, and find the next stable state under the same factor."""
@@ -400,12 +290,12 @@ class Stepping:
         mesh = replace(self._mesh, is_there=self._breaks.without(edges))
         trial = Trial.of(mesh, last.factor, last.shape, last.stresses * mesh.is_active[:, None])
         try:
-            state = self._fine_enough(self._use(mesh).settled(trial), True)
+            state = self._meshes.fine_enough(self._meshes.use(mesh).settled(trial), True)
         except UnsettledError:
             raise self._stopped(None) from None
         work = (state.trial.energy - state.trial.potential) - (trial.energy - trial.potential)
         record.broken += edges.tolist()
-        self._energy = max(state.trial.energy, _AFTER_A_BREAK * record.peak.stored_energy)
+        self._pace.energy = max(state.trial.energy, _AFTER_A_BREAK * record.peak.stored_energy)
         gone = self._spent(mesh, ~mesh.is_active) - self._spent(mesh, ~was_there[mesh.elements.edges])
         self._accept(record, state, work, last.energy - gone + work - state.trial.energy, False)
 
@@ -417,7 +307,7 @@ class Stepping:
         mesh, trial, nodes, last = self._mesh, state.trial, self._gauge.nodes, record.points[-1]
         if mesh.inelastic:
             mesh.inelastic.commit(trial.strains, mesh.is_active)
-        self._highest = max(self._highest, abs(state.drive))
+        self._pace.highest = max(self._pace.highest, abs(state.drive))
         displacements = trial.shape.motions[nodes, :3] if self._settings.is_large else None
         seen = Seen(trial.factor, state.reactions[nodes], displacements, trial.energy, mesh.loads, trial.shape.motions)
         point = Point(
@@ -431,19 +321,20 @@ class Stepping:
             breaks=len(record.broken),
             jump=int(is_jump),
         )
-        self._state, self._splittings = state, []
+        self._state = state
+        self._meshes.accept()
         self._iterations += state.iterations
         arrays = arrays_of(mesh, state, self._iterations)
         if record.frames:
             forget_memory(record.last)
         record.points.append(point)
         record.keep(Frame(point, arrays))
-        program = self._program
-        record.notes = {"usual": program.usual, "leg": program.leg, "step": self._step, "energy": self._energy}
+        pace = {name: getattr(self._pace, name) for name in ("step", "energy", "highest")}
+        record.notes = {"usual": self._program.usual, "leg": self._program.leg} | pace
 
     def _restored(self, frame: Frame) -> tuple[Mesh, Trial]:
         arrays = frame.arrays
-        if self._equilibrium and arrays["edges"] is self._mesh.elements.edges:
+        if self._meshes.latest and arrays["edges"] is self._mesh.elements.edges:
             return restored(self._mesh, frame)
         return restored(self._first_mesh().cut(arrays["edges"], arrays["starts"]), frame)
 

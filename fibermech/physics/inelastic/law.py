@@ -34,22 +34,30 @@ class Inelastic:
         self.softening = Softening(elements, np.flatnonzero(self.softens), constants) if self.softens.any() else None
         if self.softening:
             self._pieces.append(self.softening)
+        self._rows = [_as_slice(piece.rows) for piece in self._pieces]
+        self._has_elastic = not (self.yields | self.softens).all()
         self.least_tensions = np.where(self.yields, -np.inf, self._elastic.least_tensions)
         self._latest: tuple[Array, Array, list[Answer]] | None = None
         self.results = self._results()
         """By element, of that state."""
 
     def respond(self, strains: Array, guide: Array) -> Response:
-        energies, stresses = self._elastic.respond(strains * ~self.yields[:, None], guide)
-        for piece, answer in zip(self._pieces, self._answers(strains, guide), strict=True):
-            energies[piece.rows], stresses[piece.rows] = answer.energies, answer.stresses
+        if self._has_elastic:
+            energies, stresses = self._elastic.respond(strains * ~self.yields[:, None], guide)
+        else:
+            energies, stresses = np.empty(len(strains)), np.empty(strains.shape)
+        for rows, answer in zip(self._rows, self._answers(strains, guide), strict=True):
+            energies[rows], stresses[rows] = answer.energies, answer.stresses
         return Response(energies, stresses)
 
     def tangent(self, strains: Array, guide: Array) -> Tangent:
-        stresses, tangents, bowing = self._elastic.tangent(strains * ~self.yields[:, None], guide)
-        for piece, answer in zip(self._pieces, self._answers(strains, guide), strict=True):
-            stresses[piece.rows], tangents[piece.rows] = answer.stresses, answer.tangents()
-        bowing[self.yields] = self._bowing[self.yields]
+        if self._has_elastic or self._bowing.any():
+            stresses, tangents, bowing = self._elastic.tangent(strains * ~self.yields[:, None], guide)
+            bowing[self.yields] = self._bowing[self.yields]
+        else:
+            stresses, tangents, bowing = np.empty(strains.shape), np.empty((len(strains), 6, 6)), self._bowing
+        for rows, answer in zip(self._rows, self._answers(strains, guide), strict=True):
+            stresses[rows], tangents[rows] = answer.stresses, answer.tangents()
         return Tangent(stresses, tangents, bowing)
 
     def commit(self, strains: Array, is_active: Array) -> None:
@@ -80,8 +88,10 @@ class Inelastic:
     def _answers(self, strains: Array, guide: Array) -> list[Answer]:
         latest = self._latest
         if latest is None or not (np.array_equal(latest[0], strains) and np.array_equal(latest[1], guide[:, 0])):
-            answers = [piece.answer(strains[piece.rows], guide[piece.rows, 0]) for piece in self._pieces]
-            latest = self._latest = strains.copy(), guide[:, 0].copy(), answers
+            strains, tensions = strains.copy(), guide[:, 0].copy()
+            pairs = zip(self._pieces, self._rows, strict=True)
+            answers = [piece.answer(strains[rows], tensions[rows]) for piece, rows in pairs]
+            latest = self._latest = strains, tensions, answers
         return latest[2]
 
     def _results(self) -> dict[str, Array]:
@@ -90,3 +100,8 @@ class Inelastic:
             for name, values in piece.results().items():
                 found.setdefault(name, np.zeros(len(self._elements)))[piece.rows] = values
         return found
+
+
+def _as_slice(rows: Array) -> Array | slice:
+    """If they follow each other, so that taking them needs no copy."""
+    return slice(rows[0], rows[-1] + 1) if rows[-1] - rows[0] == len(rows) - 1 else rows

@@ -4,28 +4,34 @@ So a hinge forms in it with no splitting. All is scaled to lengths, and to its a
 deformations x are its strain, and its two curvatures times the radii of gyration, each times the length. The five modes
 are the stretch, and each plane's sway and bend. Each point of a section is a spring beside one that slips, which is
 linear kinematic hardening.
+
+A member's `shapes` give the share of each mode's force in its own one of a section's three.
 """
+
+from typing import Any
 
 import numpy as np
 
 from fibermech._core.arrays import Array
-from fibermech._core.compiled import Kernel
+from fibermech._core.compiled import Kernel, at, inner_kernel
 
 _MOST_ITERATIONS, _MOST_TRIALS = 60, 30
 _SETTLED = 1e-15  # of the energy
 _AT_YIELD = 1 + 1e-9
+_SOFT = 1e-3  # of the modulus: with less hardening, a first step by the tangent may land anywhere
 
 
-@Kernel
+@inner_kernel
 def _sections(x: Array, points: Array, slips: Array, limit: float, hardening: float, found: Array) -> None:
     """By station: three forces, the six entries of their tangent, the energy, and the part of it that is new slip's."""
     count = points.shape[1]
     share = (1 - hardening) / count
     for i in range(len(x)):
+        x0, x1, x2 = x[at(i), 0], x[at(i), 1], x[at(i), 2]
         f0 = f1 = f2 = k00 = k01 = k02 = k11 = k12 = k22 = energy = slipped = 0.0
         for p in range(count):
-            y, z = points[0, p], points[1, p]
-            strain = x[i, 0] + y * x[i, 1] + z * x[i, 2] - slips[i, p]
+            y, z = points[0, at(p)], points[1, at(p)]
+            strain = x0 + y * x1 + z * x2 - slips[at(i), at(p)]
             stress = min(max(strain, -limit), limit)
             is_elastic = 1.0 * (abs(strain) <= limit * _AT_YIELD)
             f0, f1, f2 = f0 + stress, f1 + stress * y, f2 + stress * z
@@ -33,15 +39,15 @@ def _sections(x: Array, points: Array, slips: Array, limit: float, hardening: fl
             k11, k12, k22 = k11 + is_elastic * y * y, k12 + is_elastic * y * z, k22 + is_elastic * z * z
             energy += stress * stress / 2
             slipped += stress * (strain - stress)
-        for j, value in enumerate((f0, f1, f2, k00, k11, k22, k01, k02, k12, energy + slipped, slipped)):
-            found[i, j] = share * value
-        for j in range(3):
-            found[i, j] += hardening * x[i, j]
-            found[i, 3 + j] += hardening
-            found[i, 9] += hardening * x[i, j] ** 2 / 2
+        own = found[at(i)]
+        own[0], own[1], own[2] = share * f0 + hardening * x0, share * f1 + hardening * x1, share * f2 + hardening * x2
+        own[3], own[4], own[5] = share * k00 + hardening, share * k11 + hardening, share * k22 + hardening
+        own[6], own[7], own[8] = share * k01, share * k02, share * k12
+        own[9] = share * (energy + slipped) + hardening * (x0**2 + x1**2 + x2**2) / 2
+        own[10] = share * slipped
 
 
-@Kernel
+@inner_kernel
 def _invert(matrix: Array, size: int) -> None:
     """A positive definite one, in place."""
     for p in range(size):
@@ -56,36 +62,29 @@ def _invert(matrix: Array, size: int) -> None:
                     matrix[i, j] -= factor * matrix[p, j]
 
 
-@Kernel
-def _newton(
-    x: Array,
-    found: Array,
-    is_first: bool,
-    weights: Array,
-    shapes: Array,
-    shears: Array,
-    modes: Array,
-    compliances: Array,
-    stiffness: Array,
-    forces: Array,
-    step: Array,
-) -> None:
-    """The member's stiffness and forces, and the sections' step to them. The first is an elastic one."""
-    stiffness[:] = 0
-    gaps = modes.copy()
-    for i in range(len(x)):
-        own = compliances[i]
+@inner_kernel
+def _newton(x: Array, is_elastic: bool, weights: Array, room: Any, stiffness: Array, forces: Array) -> None:
+    """The member's stiffness and forces, and the sections' step to them."""
+    shapes, shears, modes, found, compliances, step, gaps, _ = room
+    for a in range(5):
+        gaps[a] = modes[a]
+        for b in range(5):
+            stiffness[a, b] = 0.0
+    for station in range(len(x)):
+        i, own = at(station), compliances[at(station)]
         for j in range(3):
-            own[j, j] = 1.0 if is_first else found[i, 3 + j]
-        for j, (a, b) in enumerate(((0, 1), (0, 2), (1, 2))):
-            own[a, b] = own[b, a] = 0.0 if is_first else found[i, 6 + j]
+            own[j, j] = 1.0 if is_elastic else found[i, 3 + j]
+        own[0, 1] = own[1, 0] = 0.0 if is_elastic else found[i, 6]
+        own[0, 2] = own[2, 0] = 0.0 if is_elastic else found[i, 7]
+        own[1, 2] = own[2, 1] = 0.0 if is_elastic else found[i, 8]
         _invert(own, 3)
         for j in range(3):
             step[i, j] = -(own[j, 0] * found[i, 0] + own[j, 1] * found[i, 1] + own[j, 2] * found[i, 2])
         for a in range(5):
-            gaps[a] -= weights[i] * shapes[i, a] * (x[i, (a + 1) // 2] + step[i, (a + 1) // 2])
+            share = weights[i] * shapes[i, a]
+            gaps[a] -= share * (x[i, (a + 1) // 2] + step[i, (a + 1) // 2])
             for b in range(5):
-                stiffness[a, b] += weights[i] * shapes[i, a] * shapes[i, b] * own[(a + 1) // 2, (b + 1) // 2]
+                stiffness[a, b] += share * shapes[i, b] * own[(a + 1) // 2, (b + 1) // 2]
     for a in range(5):
         is_held = stiffness[a, a] > 0
         stiffness[a, a] += shears[a] if is_held else 1e300
@@ -94,54 +93,65 @@ def _newton(
         forces[a] = 0.0
         for b in range(5):
             forces[a] += stiffness[a, b] * gaps[b]
-    for i in range(len(x)):
+    for station in range(len(x)):
+        i = at(station)
         for a in range(5):
             for j in range(3):
                 step[i, j] += compliances[i, j, (a + 1) // 2] * shapes[i, a] * forces[a]
 
 
-@Kernel
-def _slope(found: Array, step: Array, weights: Array, shapes: Array, forces: Array) -> float:
-    """Of the sections' energy less the forces' work, along the step."""
-    total = 0.0
-    for i in range(len(step)):
-        for j in range(3):
-            total += weights[i] * found[i, j] * step[i, j]
-        for a in range(5):
-            total -= weights[i] * shapes[i, a] * forces[a] * step[i, (a + 1) // 2]
-    return total
+@inner_kernel
+def _unbalance(weights: Array, room: Any, forces: Array) -> tuple[float, float]:
+    """Of the sections' forces less the member's: their work along the step, and their squares."""
+    shapes, _, _, found, _, step, _, _ = room
+    slope = squares = 0.0
+    for station in range(len(weights)):
+        i = at(station)
+        axial = found[i, 0] - shapes[i, 0] * forces[0]
+        first = found[i, 1] - shapes[i, 1] * forces[1] - shapes[i, 2] * forces[2]
+        second = found[i, 2] - shapes[i, 3] * forces[3] - shapes[i, 4] * forces[4]
+        slope += weights[i] * (axial * step[i, 0] + first * step[i, 1] + second * step[i, 2])
+        squares += weights[i] * (axial**2 + first**2 + second**2)
+    return slope, squares
 
 
-@Kernel
-def _settle(
+@inner_kernel
+def settle(
     x: Array,
     points: Array,
     slips: Array,
     limit: float,
     hardening: float,
     weights: Array,
-    shapes: Array,
-    shears: Array,
-    modes: Array,
-    found: Array,
+    room: Any,
     stiffness: Array,
     forces: Array,
-) -> float:
-    """Find the sections' deformations of least energy that give these modes. Gives the energy of shear."""
-    compliances, step, sheared = np.empty((len(x), 3, 3)), np.empty(x.shape), np.zeros(5)
+) -> tuple[float, float]:
+    """Find the sections' deformations x of least energy that give the modes. Gives that, and what is newly spent."""
+    _, shears, _, found, _, step, _, sheared = room
+    for a in range(5):
+        sheared[a] = 0.0
     _sections(x, points, slips, limit, hardening, found)
     for iteration in range(_MOST_ITERATIONS):
-        _newton(x, found, iteration == 0, weights, shapes, shears, modes, compliances, stiffness, forces, step)
-        in_shear = np.sum(shears * (forces - sheared) ** 2)
-        first = _slope(found, step, weights, shapes, forces) - in_shear
-        if iteration and -first <= _SETTLED * (limit**2 + found[:, 9].max()):
+        is_elastic = iteration == 0 and hardening < _SOFT
+        _newton(x, is_elastic, weights, room, stiffness, forces)
+        in_shear, most = 0.0, 0.0
+        for a in range(5):
+            in_shear += shears[a] * (forces[a] - sheared[a]) ** 2
+        for i in range(len(x)):
+            most = max(most, found[at(i), 9])
+        first, little = _unbalance(weights, room, forces)[0] - in_shear, _SETTLED * (limit**2 + most)
+        if iteration and -first <= little:
             break
-        share, taken, low, at_low, high, at_high = 1.0, 0.0, 0.0, first, 1.0, 0.0
+        share, taken, low, at_low, high, at_high, squares = 1.0, 0.0, 0.0, first, 1.0, 0.0, 0.0
         for trial in range(_MOST_TRIALS):
-            x += (share - taken) * step
+            for i in range(len(x)):
+                for j in range(3):
+                    x[at(i), j] += (share - taken) * step[at(i), j]
             taken = share
             _sections(x, points, slips, limit, hardening, found)
-            slope = _slope(found, step, weights, shapes, forces) - (1 - share) * in_shear
+            slope, squares = _unbalance(weights, room, forces)
+            slope -= (1 - share) * in_shear
             if iteration == 0 or (slope <= -1e-3 * first and (trial == 0 or slope >= first / 2)):
                 break
             if slope > 0:
@@ -152,44 +162,34 @@ def _settle(
             share = low + (high - low) * at_low / (at_low - at_high)
             if trial % 2:
                 share = np.sqrt(low * high) if low > 0 else high / 30
-        sheared += taken * (forces - sheared)
-    return float(np.sum(shears * sheared**2)) / 2
+        for a in range(5):
+            sheared[a] += taken * (forces[a] - sheared[a])
+        if taken == 1 and not is_elastic and squares <= hardening * little and _is_as_stiff(room):
+            break
+    energy = spent = 0.0
+    for a in range(5):
+        energy += shears[a] * sheared[a] ** 2 / 2
+    for i in range(len(x)):
+        energy, spent = energy + weights[at(i)] * found[at(i), 9], spent + weights[at(i)] * found[at(i), 10]
+    return energy, spent
+
+
+@inner_kernel
+def _is_as_stiff(room: Any) -> bool:
+    """Whether the sections' compliances, which are from before the last step, still hold."""
+    _, _, _, found, compliances, _, _, _ = room
+    for station in range(len(found)):
+        i = at(station)
+        one = (
+            found[i, 3] * compliances[i, 0, 0] + found[i, 6] * compliances[i, 0, 1] + found[i, 7] * compliances[i, 0, 2]
+        )
+        if abs(one - 1) > 1e-6:
+            return False
+    return True
 
 
 @Kernel
-def respond(
-    start: int,
-    stop: int,
-    chosen: Array,
-    stations: Array,
-    points: Array,
-    layouts: Array,
-    constants: Array,
-    modes: Array,
-    slips: Array,
-    deformations: Array,
-    energies: Array,
-    forces: Array,
-    stiffnesses: Array,
-) -> None:
-    """For the `chosen` members. Their `deformations` are a guess, and become the answer.
-
-    A member's constants are its yield, its hardening, its pivot, each plane's shear compliance, whether it sways,
-    whether it bends, and whether it goes slack. Its two energies are the whole, and what is newly spent.
-    """
-    weights = stations[1]
-    shapes, shears, found = np.empty((len(weights), 5)), np.zeros(5), np.empty((len(weights), 11))
-    for n in range(start, stop):
-        e = chosen[n]
-        limit, hardening, pivot, shears[1], shears[3], sways, bends, goes_slack = constants[e]
-        shapes[:, 0] = 1.0
-        for plane in range(2):
-            shapes[:, 1 + 2 * plane], shapes[:, 2 + 2 * plane] = sways * (stations[0] - pivot), bends
-        for _ in range(2):
-            given = (points[layouts[e]], slips[e], limit, hardening, weights, shapes, shears, modes[n])
-            in_shear = _settle(deformations[e], *given, found, stiffnesses[n], forces[n])
-            if not goes_slack or forces[n, 0] >= 0:
-                break
-            shapes[:, 0] = 0.0
-        energies[n, 0] = in_shear + np.sum(weights * found[:, 9])
-        energies[n, 1] = np.sum(weights * found[:, 10])
+def new_room(stations: int) -> Any:
+    """The shapes, the shear compliances and the modes, which are to be set; and then room to work in."""
+    by_station = np.empty((stations, 11)), np.empty((stations, 3, 3)), np.empty((stations, 3))
+    return np.empty((stations, 5)), np.zeros(5), np.empty(5), *by_station, np.empty(5), np.empty(5)
