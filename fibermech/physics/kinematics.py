@@ -102,21 +102,26 @@ def nodal_forces(elements: Elements, slopes: Array, stresses: Array) -> Array:
 
 
 def times(matrices: Array, vectors: Array, transposed: bool = False) -> Array:
-    """Each matrix times its own vector: three times as quick as `einsum`."""
-    products = np.zeros((len(matrices), matrices.shape[2 if transposed else 1]))
-    _add_products(matrices, np.ascontiguousarray(vectors), transposed, products)
+    """Each element's slopes or tangent times its own vector: three times as quick as `einsum`."""
+    products = np.empty((len(matrices), matrices.shape[2 if transposed else 1]))
+    in_spans(_multiply, len(matrices), matrices, np.ascontiguousarray(vectors), transposed, products, least=50_000)
     return products
 
 
 @Kernel
-def _add_products(matrices: Array, vectors: Array, transposed: bool, products: Array) -> None:
-    for e in range(len(matrices)):
-        for i in range(matrices.shape[1]):
-            if transposed:
-                for j in range(matrices.shape[2]):
-                    products[at(e), at(j)] += matrices[at(e), at(i), at(j)] * vectors[at(e), at(i)]
-            else:
-                total = 0.0
-                for j in range(matrices.shape[2]):
-                    total += matrices[at(e), at(i), at(j)] * vectors[at(e), at(j)]
-                products[at(e), at(i)] = total
+def _multiply(start: int, stop: int, matrices: Array, vectors: Array, transposed: bool, products: Array) -> None:
+    """They have six rows, and six or nine columns. With constant bounds, the inner loops are unrolled."""
+    columns = matrices.shape[2]
+    for e in range(start, stop):
+        for i in range(columns if transposed else 0):
+            total = 0.0
+            for j in range(6):
+                total += matrices[at(e), j, at(i)] * vectors[at(e), j]
+            products[at(e), at(i)] = total
+        for i in range(0 if transposed else 6):
+            total = 0.0
+            for j in range(6):
+                total += matrices[at(e), at(i), j] * vectors[at(e), j]
+            for j in range(6, 9 if columns == 9 else 6):
+                total += matrices[at(e), at(i), j] * vectors[at(e), j]
+            products[at(e), at(i)] = total

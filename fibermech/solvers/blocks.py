@@ -53,7 +53,12 @@ class BlockMatrix:
 
     @property
     def diagonal(self) -> Array:
-        return np.einsum("nii->ni", self.blocks)[self.starts[:-1]].ravel()
+        return self.blocks.reshape(-1)[self.diagonal_places]
+
+    @property
+    def diagonal_places(self) -> Array:
+        """Among the entries of all the blocks."""
+        return (self.starts[:-1, None] * self.width**2 + np.arange(self.width) * (self.width + 1)).ravel()
 
     def rows_of(self, nodes: Array) -> Sparse:
         counts = np.diff(self.starts)[nodes]
@@ -154,12 +159,14 @@ def _multiply(
 ) -> None:
     if count == 1 and width == 6:  # with constant bounds, these loops are unrolled
         for node in range(start, stop):
-            for i in range(6):
-                total = 0.0
-                for slot in range(starts[node], starts[node + 1]):
-                    other = neighbours[at(slot)] * 6
-                    for j in range(6):
-                        total += blocks[at(slot * 36 + i * 6 + j)] * x[at(other + j)]
+            y0 = y1 = y2 = y3 = y4 = y5 = 0.0
+            for slot in range(starts[node], starts[node + 1]):
+                for j in range(6):
+                    place, value = slot * 36 + j, x[at(neighbours[at(slot)] * 6 + j)]
+                    y0, y1 = y0 + blocks[at(place)] * value, y1 + blocks[at(place + 6)] * value
+                    y2, y3 = y2 + blocks[at(place + 12)] * value, y3 + blocks[at(place + 18)] * value
+                    y4, y5 = y4 + blocks[at(place + 24)] * value, y5 + blocks[at(place + 30)] * value
+            for i, total in enumerate((y0, y1, y2, y3, y4, y5)):
                 y[at(node * 6 + i)] = total
         return
     if count > 3 and width % 3 == 0:

@@ -103,16 +103,16 @@ class Tangents:
         """For each unknown, its node's stiffness in translation or in rotation. None of them is zero."""
         is_turn = self.components >= 3
         own = np.abs(matrix.diagonal).reshape(-1, len(is_turn))
-        scales = own @ np.equal.outer(is_turn, is_turn)
+        scales = own @ np.equal.outer(is_turn, is_turn).astype(float)
         levers = self._elements.lengths.mean() ** (2 * is_turn)
         # Where only pinned bars meet, the geometric stiffness leaves a rotation its rounding.
-        is_stiff = scales > _ROUNDING * own[:, ~is_turn].sum(axis=1, keepdims=True) * levers
+        is_stiff = scales > _ROUNDING * (own @ np.outer(~is_turn, levers))
         return np.where(is_stiff, scales, own.max() * levers)
 
     def steady(self, matrix: BlockMatrix, is_slack: bool) -> None:
         """Hold faintly the spins that hinges leave free; and the nodes, if the network may be a mechanism."""
         faint = _FAINT * self.node_scales(matrix) * ((self.components >= 3) | is_slack)
-        np.einsum("nii->ni", matrix.blocks)[matrix.starts[:-1]] += faint
+        matrix.blocks.reshape(-1)[matrix.diagonal_places] += faint.ravel()
 
     def use(self, matrix: BlockMatrix) -> None:
         """Get ready to solve with a matrix. This or `solve` raises NotDefiniteError if it is not positive definite."""

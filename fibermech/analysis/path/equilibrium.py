@@ -1,11 +1,14 @@
 """Finding a stable equilibrium: by Newton's method, and where the tangent is not definite, by lowering the energy."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 
 import numpy as np
 
 from fibermech._core.arrays import Array
 from fibermech._core.interrupts import allow_interrupt
+from fibermech.solvers.secants import Secants
 from fibermech.solvers.supernodal.factor import NotDefiniteError
 from fibermech.solvers.tangent import Tangents
 
@@ -14,11 +17,13 @@ from .mesh import Mesh
 from .propping import Propped
 
 _MOST_ITERATIONS, _MOST_WITH_DRAG = 14, 600
+_BONDS_AN_ITERATION = 20  # a crack that runs needs further ones
 _LARGEST_TURN = 0.5  # radians, in one move
 _WILD_TURN = 4.0  # radians: a move that asks for more says nothing, even of its direction
 _NEAR = 3e-3  # an error from which on the tangent is kept, and stands for that of the equilibrium
 _TELLING, _SURE = 0.1, 0.02  # errors under which the force on the supports says something, and can be taken as it is
 _CONTRACTION = 0.4  # the least that a kept tangent must gain in each step
+_LEARNING = 3  # steps, in which one that is being corrected must gain that
 _MORE_DRAG = 4.0
 _FIRST_DRAG, _NO_DRAG, _MOST_DRAG = 0.3, 0.02, 1e15
 _LEAST_DRAG = 1e-9  # a tangent that needs no more than this is neutral
@@ -89,8 +94,10 @@ class Equilibrium:
 
     def __init__(self, mesh: Mesh, tangents: Tangents, tolerance: float, enough: float) -> None:
         self.mesh, self.tangents = mesh, tangents
+        self._most_iterations = _MOST_WITH_DRAG
         if mesh.inelastic and mesh.inelastic.softening:
             self._linearization = Propped
+            self._most_iterations += len(mesh.inelastic.softening.rows) // _BONDS_AN_ITERATION
         self.was_steadied = False
         self._tolerance, self._enough = tolerance, enough
         self._useful_drag = _FIRST_DRAG
@@ -132,7 +139,7 @@ class Equilibrium:
         self._latest = None
         search = _Search(may_drag, _MORE_DRAG * _FIRST_DRAG if may_drag and expects_trouble else 0.0)
         linear = None
-        while len(search.errors) < (_MOST_WITH_DRAG if may_drag else _MOST_ITERATIONS):
+        while len(search.errors) < (self._most_iterations if may_drag else _MOST_ITERATIONS):
             allow_interrupt()
             try:
                 linear, change = self._newton(trial, search, linear if linear and linear.trial is trial else None)
@@ -231,7 +238,7 @@ class Equilibrium:
             search.reach = max(search.reach / 2, _LEAST_REACH)
             return trial
         search.reach *= _MORE_REACH
-        turn = linear.turns(change).max()
+        turn = linear.turns(change).max() if search.drag else 0.0
         gain = start.potential - trial.potential
         while search.drag and gain > _FURTHER * share * slope + noise and 2 * share * turn < _LARGEST_TURN:
             further = linear.moved(2 * share * change)
@@ -250,20 +257,28 @@ class Equilibrium:
             search.drag = 0.0
 
     def _polished(self, linear: Linearization, trial: Trial, search: _Search) -> Trial | State:
-        """Further steps with the same tangent, on the true residual."""
-        mesh, error = self.mesh, np.inf
+        """Further steps with the same tangent, on the true residual.
+
+        A few members that begin or cease to yield would hold that up, so under such laws the steps correct the tangent.
+        """
+        mesh, inverse = self.mesh, partial(linear.move, reach=_FULL_REACH)
+        step: Callable[[Array], Array] = inverse
+        errors = [np.inf]
+        if mesh.inelastic:
+            step = Secants(inverse, linear.residual, trial.shape.motions - linear.trial.shape.motions)
+            errors *= _LEARNING
         while True:
             residual = trial.factor * mesh.loads - linear.forces_at(trial)
-            change = linear.move(residual, _FULL_REACH)
-            before, error = error, self._error(trial, change, residual)
+            change = step(residual)
+            errors.append(error := self._error(trial, change, residual))
             if error <= self._tolerance:
                 search.errors.append(error)
                 pushed = None if linear.is_surely_stable else self._pushed(linear, trial, error)
                 search.has_buckled |= bool(pushed)
                 return pushed or self._state(trial, linear, search, linear.applied(change) - residual)
-            if not error < min(_CONTRACTION * before, _NEAR):
+            if not error < min(_CONTRACTION * errors.pop(0), _NEAR):
                 return trial
-            guide = trial.stresses + linear.stress_changes(change)
+            guide = trial.stresses + linear.stress_changes(change) if mesh.setup.is_large else trial.stresses
             trial = Trial.of(mesh, trial.factor, trial.shape.moved(change), guide)
 
     def _at_balance(self, linear: Linearization, change: Array, search: _Search) -> Trial | State:
@@ -350,6 +365,8 @@ class Equilibrium:
 
     def _is_guided_well(self, trial: Trial) -> bool:
         """Whether the stresses in the geometric stiffness are near enough to the true ones to judge stability by."""
+        if not self.mesh.setup.is_large:
+            return True
         stiffness, mismatch = self.mesh.elements.stiffness, trial.stresses - trial.guide
         mismatch[trial.guide[:, 0] <= self.mesh.law.least_tensions] = 0
         work = np.sum(np.divide(mismatch**2, stiffness, out=np.zeros(mismatch.shape), where=stiffness > 0))
@@ -365,11 +382,17 @@ class Equilibrium:
             trial.energy + abs(trial.potential)
         )
 
+    @cached_property
+    def _scales(self) -> tuple[float, float, float]:
+        """Twice the energy of the free strains if they were held; the sum of the stiffnesses; the longest length."""
+        elements, free = self.mesh.elements, self.mesh.free_strains
+        return float(np.vdot(free * elements.stiffness, free)), elements.stiffness[:, :3].sum(), elements.lengths.max()
+
     def _size(self, trial: Trial) -> float:
         """What work is measured against: twice the energy, unless that is lost in the rounding of the motions."""
-        elements, motions = self.mesh.elements, trial.shape.motions
-        free = trial.factor * self.mesh.free_strains
-        size = 2 * abs(trial.energy) + _SWELLING * float(np.vdot(free * elements.stiffness, free))
-        rounding = _ROUNDING * (np.abs(motions[:, :3]).max() + np.abs(motions[:, 3:]).max() * elements.lengths.max())
-        floor = rounding**2 * float(elements.stiffness[:, :3].sum()) / self._tolerance**2
+        motions = trial.shape.motions
+        swollen, stiffness, length = self._scales
+        size = 2 * abs(trial.energy) + _SWELLING * trial.factor**2 * swollen
+        moved, turned = np.abs(motions[:, :3]).max(), np.abs(motions[:, 3:]).max()
+        floor = (_ROUNDING * (moved + turned * length) / self._tolerance) ** 2 * stiffness
         return max(size, floor, 1e-290)

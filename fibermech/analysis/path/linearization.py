@@ -154,7 +154,7 @@ class Linearization:
         # What the strains should change by: to first order, and with all the corrections so far.
         wanted = self._strain_changes(change) - (factor - start.factor) * mesh.free_strains
         limit = np.inf
-        enough = _PROJECTED * abs(np.vdot(self.applied(change), change))
+        enough = _PROJECTED * abs(np.vdot(self.applied(change), change)) if mesh.setup.is_large else 0.0
         for attempt in range(_PROJECTIONS + 1):
             shape = start.shape.moved(change)
             strains = mesh.kinematics.strains(shape) - factor * mesh.free_strains

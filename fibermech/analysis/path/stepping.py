@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from fibermech._core.arrays import Array, norm
+from fibermech._core.compiled import one_blas_thread
 from fibermech.errors import StabilityError, warn
 from fibermech.problem.cases import Loading
 from fibermech.problem.problem import Problem
@@ -66,6 +67,10 @@ class Stepping:
             yield from (array for array in vars(setup.constants).values() if array is not None)
 
     def advance(self, record: Record) -> None:
+        with one_blas_thread():  # after each dot product, its idle threads would spin on the cores that ours need
+            self._advance(record)
+
+    def _advance(self, record: Record) -> None:
         if self._state is None:
             (self._resume if record.frames else self._start)(record)
         assert self._state

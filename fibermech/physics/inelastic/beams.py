@@ -110,6 +110,29 @@ def respond(
 
 
 @Kernel
+def slip(
+    some: Array, beams: Beams, deformations: Array, slips: Array, keeps: bool, largest_slips: Array, peaks: Array
+) -> None:
+    """Let the points of `some` members slip as far as their deformations make them; and if it `keeps` that, for good.
+
+    Gives each one's largest slip, and its largest strain that is not plastic.
+    """
+    for n in range(len(some)):
+        e = at(some[n])
+        points, limit, share = beams.points[at(beams.layouts[e])], beams.constants[e, 0], 1 - beams.constants[e, 1]
+        largest = peak = 0.0
+        for i in range(slips.shape[1]):
+            x0, x1, x2 = deformations[e, at(i), 0], deformations[e, at(i), 1], deformations[e, at(i), 2]
+            for p in range(slips.shape[2]):
+                strain = x0 + points[0, at(p)] * x1 + points[1, at(p)] * x2
+                slipped = min(max(slips[e, at(i), at(p)], strain - limit), strain + limit)
+                largest, peak = max(largest, abs(slipped)), max(peak, abs(strain - share * slipped))
+                if keeps:
+                    slips[e, at(i), at(p)] = slipped
+        largest_slips[n], peaks[n] = largest, peak
+
+
+@Kernel
 def put_tangents(stiffness: Array, scales: Array, is_worked: Array, of_modes: Array, tangents: Array) -> None:
     """Each member's 6 × 6, into zeros."""
     for member in range(len(stiffness)):

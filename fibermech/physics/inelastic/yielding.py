@@ -9,13 +9,12 @@ from fibermech._core.arrays import Array, dot
 from fibermech._core.compiled import in_spans
 from fibermech.physics.elements import Elements
 
-from .beams import Answers, Beams, put_tangents, respond
+from .beams import Answers, Beams, put_tangents, respond, slip
 from .constants import Constants
 from .piece import Answer
 
 _STUBBY = 10.0  # radii of gyration: where most members are shorter, three stations serve
 _A_THREAD = 300  # members
-_AT_ONCE = 2000
 
 
 class Yielding:
@@ -24,22 +23,22 @@ class Yielding:
     def __init__(self, elements: Elements, rows: Array, constants: Constants, bowing: Array) -> None:
         edges, flexure, lengths = elements.edges[rows], elements.flexure.at(rows), elements.lengths[rows]
         self.rows, self._bowing, stiffness = rows, bowing[rows], elements.stiffness[rows]
-        self._lengths, self._points, self._layouts = lengths, constants.points, constants.layouts[edges]
-        self._limits, self._hardenings = constants.yield_strains[edges] * lengths, constants.hardenings[edges]
+        self._lengths, self._hardenings = lengths, constants.hardenings[edges]
+        points, layouts, limits = constants.points, constants.layouts[edges], constants.yield_strains[edges] * lengths
 
         gyrations = np.sqrt(flexure.bending / (stiffness[:, 0] * lengths)[:, None])
         in_y, in_z = gyrations.T
         scales = np.column_stack([lengths**0, -in_y / lengths, in_y, in_z / lengths, in_z])
         shears = flexure.bending / (flexure.shear * lengths[:, None] ** 2)
         sways, bends = flexure.held.any(axis=1), flexure.held.all(axis=1)
-        given = (self._limits, self._hardenings, flexure.pivots, shears, sways, bends, constants.goes_slack[edges])
+        given = (limits, self._hardenings, flexure.pivots, shears, sways, bends, constants.goes_slack[edges])
         whole = (lengths / elements.fractions[rows])[:, None]
         count = 1 if not elements.can_bend[rows].any() else 3 if np.median(whole / gyrations) < _STUBBY else 7
-        reach = np.abs(self._points).max(axis=2)[self._layouts]
-        arrays = (_lobatto(count), self._points, self._layouts, stiffness, scales, np.column_stack(given), reach)
+        reach = np.abs(points).max(axis=2)[layouts]
+        arrays = (_lobatto(count), points, layouts, stiffness, scales, np.column_stack(given), reach)
         self._beams = Beams(*map(np.ascontiguousarray, arrays))
 
-        self._slips = np.zeros((len(rows), count, self._points.shape[2]))
+        self._slips = np.zeros((len(rows), count, points.shape[2]))
         self._deformations = np.zeros((len(rows), count, 3))
         self._dissipated = np.zeros(len(rows))
         self._largest_slips = np.zeros(len(rows))
@@ -59,20 +58,16 @@ class Yielding:
         found = self._straight(strains)
         spent = found.spent * is_active
         self._dissipated += spent
-        for some in _batches(np.flatnonzero(spent > 0)):
-            self._slips[some] = slips = self._new_slips(some)
-            self._largest_slips[some] = np.abs(slips).max(axis=(1, 2))
+        some = np.flatnonzero(spent > 0)
+        self._largest_slips[some] = self._slip(some, keeps=True)[0]
         self._committed = found._replace(spent=found.spent - spent)
         self._latest = strains, self._committed
 
     def peak_stresses(self, strains: Array) -> Array:
         """The largest normal stress over the modulus, in each member that has yielded by then; and else zero."""
         found, stresses = self._straight(strains), np.zeros(len(self.rows))
-        for some in _batches(np.flatnonzero(found.spent + self._dissipated > 0)):
-            total, limits = self._point_strains(some), self._limits[some, None, None]
-            plastic = np.clip(self._slips[some], total - limits, total + limits)
-            plastic *= 1 - self._hardenings[some, None, None]
-            stresses[some] = np.abs(total - plastic).max(axis=(1, 2))
+        some = np.flatnonzero(found.spent + self._dissipated > 0)
+        stresses[some] = self._slip(some, keeps=False)[1]
         return stresses / self._lengths
 
     def results(self) -> dict[str, Array]:
@@ -91,13 +86,10 @@ class Yielding:
         self._largest_slips[some] = np.abs(state["slips"]).max(axis=(1, 2))
         self._dissipated[some], self._latest = state["spent"], None
 
-    def _new_slips(self, some: Array) -> Array:
-        total, limits = self._point_strains(some), self._limits[some, None, None]
-        return np.clip(self._slips[some], total - limits, total + limits)
-
-    def _point_strains(self, some: Array) -> Array:
-        deformations = self._deformations[some]
-        return deformations[:, :, :1] + deformations[:, :, 1:] @ self._points[self._layouts[some]]
+    def _slip(self, some: Array, keeps: bool) -> Array:
+        found = np.empty((2, len(some)))
+        slip(some, self._beams, self._deformations, self._slips, keeps, *found)
+        return found
 
     def _tangents(self, strains: Array, found: Answers, tensions: Array) -> Array:
         if found is self._committed:  # its stiffness is that of going on, which has no meaning now
@@ -137,7 +129,3 @@ def _lobatto(count: int) -> Array:
     polynomial = Legendre.basis(count - 1)
     places = np.concatenate([[-1], polynomial.deriv().roots().real, [1]])
     return np.array([places / 2, 1 / (count * (count - 1) * polynomial(places) ** 2)])
-
-
-def _batches(rows: Array) -> list[Array]:
-    return np.array_split(rows, 1 + len(rows) // _AT_ONCE) if len(rows) else []

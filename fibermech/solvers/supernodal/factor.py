@@ -1,6 +1,6 @@
 """The factor of a block matrix, or of a part of one."""
 
-from functools import partial
+from functools import cached_property, partial
 from itertools import pairwise
 from typing import Any
 
@@ -17,7 +17,11 @@ from . import kernels
 from .blas import lent
 from .sparsity import Sparsity, inverse
 
-_THREADS_PAY = 2e9  # operations
+_THREADS_PAY = 5e6  # of `Sparsity.work_before`
+_HEAVY = 2e9  # operations, from which on threads share the rows of each panel of the trunk
+_SOLVES_SHARED = 1e6  # entries, from which on threads share the solve for one column
+_MOST_HANDS = 8  # threads in such a solve: more would only wait for the memory
+_A_PANEL = 300  # entries: what any panel costs a solve besides
 _LEAST_SINGLE_PIVOT = 3e-6  # of its diagonal entry: below this, single precision has no digit left
 
 
@@ -56,10 +60,13 @@ class Factor:
         self.dofs = dofs_of(order if nodes is None else nodes[order], self._width).astype(np.int32)
         self.scale, self._panels = scale[self.dofs], sparsity.panels
         self._values = np.zeros(self._panels.value_starts[-1], dtype)
-        self._count = int(np.searchsorted(self._panels.first, len(order) - sparsity.kept))
+        self._count = sparsity.eliminated_panels
         self._tallest = int(np.diff(self._panels.row_starts).max(initial=0)) * self._width
         parents = sparsity.parents[self._panels.first[1 : self._count + 1] - 1]
-        self._trees = np.append(0, np.flatnonzero(parents < 0) + 1)
+        ends = np.flatnonzero(parents < 0) + 1
+        self._trees = np.column_stack([np.append(0, ends)[:-1], ends])
+        is_shared = threads() > 1 and len(self._values) > _SOLVES_SHARED and not sparsity.kept
+        self._tree = sparsity.tree if is_shared else None
         adjacency = (array.astype(np.int32, copy=False) for array in (graph.indptr, graph.indices, graph.data))
         entries = (*adjacency, matrix.blocks, order, inverse(order), self.scale, float(shift))
         with one_blas_thread():
@@ -85,10 +92,10 @@ class Factor:
 
     def solved(self, own: Array, forward: bool = True, backward: bool = True) -> Array:
         """Apply L⁻¹, and then L⁻ᵀ, in place."""
-        if own.size:
-            room = (*lent(own.dtype), np.empty(self._tallest * own.shape[1], own.dtype))
-            panels = (self._panels, self._width, self._values)
-            kernels.substitute(self._trees, forward + 2 * backward, *panels, own.reshape(-1), own.shape[1], room)
+        if self._tree and threads() > 1 and own.shape[1] == 1 and forward and backward:
+            self._solve_shared(own)
+        elif own.size:
+            self._substitute(own, forward + 2 * backward, self._trees)
         return own
 
     def add(self, own: Array, result: Array) -> None:
@@ -103,6 +110,33 @@ class Factor:
         for panel, (start, stop) in enumerate(pairwise(first * self._width), start=self._count):
             result[start:stop, start:] = self._values[starts[panel] : starts[panel + 1]].reshape(stop - start, -1)
         return result
+
+    def _substitute(self, own: Array, ways: int, spans: Array) -> None:
+        room = (*lent(own.dtype), np.empty(self._tallest * own.shape[1], own.dtype))
+        kernels.substitute(spans, ways, self._panels, self._width, self._values, own.reshape(-1), own.shape[1], room)
+
+    def _solve_shared(self, own: Array) -> None:
+        """On the way up every thread adds to the trunk's rows, so each has its own copy of them."""
+        hands, trunk, owners = self._hands
+        copies = [own * (owners == hand) for hand in range(len(hands))]
+        list(in_threads(lambda hand: self._substitute(copies[hand], 1, hands[hand]), range(len(hands))))
+        own[:] = sum(copies)
+        self._substitute(own, 1, trunk)
+        self._substitute(own, 2, trunk[::-1].copy())
+        list(in_threads(partial(self._substitute, own, 2), hands))
+
+    @cached_property
+    def _hands(self) -> tuple[list[Array], Array, Array]:
+        """Each thread's subtrees, the trunk, and each row's thread. The trunk's rows are the first one's."""
+        assert self._tree
+        panels = self._panels
+        done = panels.value_starts + _A_PANEL * np.arange(len(panels.first))
+        hands, trunk = self._tree.dealt(done, min(threads(), _MOST_HANDS))
+        owners = np.zeros((len(self.dofs), 1), np.int8)
+        for hand, spans in enumerate(hands):
+            for start, stop in panels.first[spans] * self._width:
+                owners[start:stop] = hand
+        return hands, trunk, owners
 
     def _room(self) -> tuple[Array, ...]:
         dtype, widest = self._values.dtype, int(np.diff(self._panels.first).max(initial=0)) * self._width
@@ -122,34 +156,23 @@ class Factor:
             kernels.invert_panels(*span, self._panels, self._width, self._values, self._room())
 
         every = kernels.GATHER | kernels.PIVOT | kernels.DIVIDE
-        shares = 2 * threads() if threads() > 1 and sparsity.operations > _THREADS_PAY else 1
-        subtrees, trunk = self._subtrees(sparsity, 8 * shares) if shares > 1 else ([(0, self._count)], [])
+        done = sparsity.work_before if threads() > 1 else np.zeros(1)
+        subtrees, trunk, is_heavy = [(0, self._count)], [], sparsity.operations > _HEAVY
+        if done[-1] > _THREADS_PAY:
+            split = sparsity.tree.split(done, threads() * (16 if is_heavy else 3))
+            subtrees, trunk = [(0, 0), *map(tuple, split.subtrees.tolist())], split.trunk[:, 0].tolist()
         least = min(track(in_threads(lambda span: run(every, *span), subtrees), "Factoring", len(subtrees)))
+        shares = 2 * threads()
         for panel in track(trunk, "Factoring the separators", len(trunk)):
+            if not is_heavy:
+                least = min(least, run(every, panel, panel + 1))
+                continue
             list(in_threads(partial(run, kernels.GATHER, panel, panel + 1, parts=shares), range(shares)))
             least = min(least, run(kernels.PIVOT, panel, panel + 1))
             list(in_threads(partial(run, kernels.DIVIDE, panel, panel + 1, parts=shares), range(shares)))
         run(kernels.GATHER, self._count, len(self._panels.first) - 1)
         list(in_threads(invert, [*subtrees, *((panel, panel + 1) for panel in trunk)]))
         return least
-
-    def _subtrees(self, sparsity: Sparsity, count: int) -> tuple[list[tuple[int, int]], list[int]]:
-        """Runs of panels that depend on no others, each with about one of `count` shares of the work; and the rest."""
-        first = self._panels.first[: self._count + 1]
-        parents = sparsity.parents[first[1:] - 1]
-        parents = np.where(parents < 0, self._count, np.searchsorted(first, parents, "right") - 1)
-        # In postorder a subtree begins where that of its root's first child does.
-        lowest = np.arange(self._count + 1)
-        np.minimum.at(lowest, parents, lowest[:-1].copy())
-        while (lowest != (lower := lowest[lowest])).any():
-            lowest = lower
-        done = np.append(0, np.cumsum(sparsity.counts.astype(float) ** 2 + 1000))[first]
-        in_trunk = np.append(done[1:] - done[lowest[:-1]] > done[-1] / count, True)
-        roots = np.flatnonzero(~in_trunk[:-1] & in_trunk[parents])
-        share = (done[roots] * count / done[-1]).astype(int)
-        begins = np.append(True, (np.diff(share) > 0) | (lowest[roots[1:]] != roots[:-1] + 1))[: len(roots)]
-        spans = zip(lowest[roots[begins]].tolist(), (roots[np.roll(begins, -1)] + 1).tolist(), strict=True)
-        return [(0, 0), *spans], np.flatnonzero(in_trunk[:-1]).tolist()
 
 
 def scale_of(matrix: BlockMatrix, fixed: Array) -> Array:

@@ -153,20 +153,21 @@ def invert_panels(start: int, stop: int, panels: Panels, width: int, values: Arr
 
 @Kernel
 def substitute(
-    cuts: Array, ways: int, panels: Panels, width: int, values: Array, x: Array, count: int, room: Any
+    spans: Array, ways: int, panels: Panels, width: int, values: Array, x: Array, count: int, room: Any
 ) -> None:
-    """Solve with L (way 1) and Lᵀ (way 2), tree by tree, so that each is still in the cache for its second way.
+    """Solve with L (way 1) and Lᵀ (way 2), span by span, so that a tree is still in the cache for its second way.
 
     x has `count` numbers an unknown, side by side.
     """
     first, row_starts, rows, value_starts, _, _ = panels
     words, signs, buffer = room
     size, run, spare = values.itemsize, width * count, np.intp(buffer.ctypes.data)
-    for tree in range(len(cuts) - 1):
-        lowest, fetched = value_starts[cuts[tree]], value_starts[cuts[tree + 1]]
-        for step in range(2 * (cuts[tree + 1] - cuts[tree])):
-            forward = step < cuts[tree + 1] - cuts[tree]
-            panel = cuts[tree] + step if forward else 2 * cuts[tree + 1] - cuts[tree] - 1 - step
+    for span in range(len(spans)):
+        start, stop = spans[span, 0], spans[span, 1]
+        lowest, fetched = value_starts[start], value_starts[stop]
+        for step in range(2 * (stop - start)):
+            forward = step < stop - start
+            panel = start + step if forward else 2 * stop - start - 1 - step
             if not ways & (1 if forward else 2):
                 continue
             nodes, head = first[panel + 1] - first[panel], row_starts[panel]

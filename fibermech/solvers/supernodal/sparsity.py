@@ -9,8 +9,11 @@ import numpy as np
 from fibermech._core.arrays import Array, Sparse, offsets
 from fibermech._core.compiled import Kernel, at
 
+from .sharing import Tree
+
 _NARROWEST, _WIDEST = 48, 384  # columns that a panel may have, if it is short and if it is long
 _SPARE_ZEROS = 0.06  # of its entries: the zeros that a panel may store, to be wider
+_A_NODE = 1000  # products of two blocks: what any node costs besides
 _FEW_ZEROS = 72  # so many are allowed in any panel, however small
 
 
@@ -82,6 +85,23 @@ class Sparsity:
         _list_rows(*_adjacency(self.graph), *places, *tree, rows, update_starts, updates)
         value_starts = offsets(heights * np.diff(first) * self.width**2)
         return Panels(first, row_starts, rows, value_starts, update_starts, updates[: update_starts[-1]].copy())
+
+    @property
+    def eliminated_panels(self) -> int:
+        return int(np.searchsorted(self.panels.first, len(self.order) - self.kept))
+
+    @cached_property
+    def tree(self) -> Tree:
+        """Of those panels."""
+        first = self.panels.first[: self.eliminated_panels + 1]
+        parents = self.parents[first[1:] - 1]
+        return Tree(np.where(parents < 0, len(parents), np.searchsorted(first, parents, "right") - 1))
+
+    @cached_property
+    def work_before(self) -> Array:
+        """That of factoring, before each of those panels, in products of two blocks."""
+        done = np.append(0, np.cumsum(self.counts.astype(float) ** 2 + _A_NODE))
+        return done[self.panels.first[: self.eliminated_panels + 1]]
 
 
 def inverse(order: Array) -> Array:
