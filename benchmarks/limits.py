@@ -226,8 +226,8 @@ def plastic(size: float = 0.23, strain: float = 0.004) -> None:
     print(f"\nThe forces differ by {np.abs(path.curve['force'] - forces).max() / max(forces):.2%} at most.")
 
 
-def softening(size: float = 0.8) -> None:
-    """The paper yields, and its bonds soften, until it has passed its peak."""
+def softening(size: float = 3.0) -> None:
+    """The paper yields, and its bonds soften, until it is in a stable state past its peak."""
     from sksparse.cholmod import cholesky
 
     bonds = fm.Bonds(normal_strength=0.002, shear_strength=0.004, toughness=2e-6)
@@ -236,9 +236,16 @@ def softening(size: float = 0.8) -> None:
     problem = fm.Problem(sheet, fm.Beam(youngs_modulus=30e3, section=PAPER.section, **laws), ENDS)
     found, seconds = timed(fm.fracture, problem, PULL, stop=0.95)
     memory, lower = peak_memory(), sp.csc_matrix(problem.subsystems[0].free_stiffness())
-    unit = min(timed(cholesky, lower, mode="supernodal", ordering_method=name)[1] for name in ("amd", "metis"))
+    unit = min(timed(cholesky, lower, mode="supernodal", ordering_method="metis")[1] for _ in range(2))
     row(f"{problem.fine_dofs:,} unknowns past their peak / 60 factorizations", seconds, 60 * unit)
     print(f"\nThat took {memory / 1e9:.2g} GB, and {len(found.curve['force']) - 1} steps of the {found.method} solver.")
+    curve = found.curve
+    work = np.sum(np.diff(curve["displacement"]) * (curve["force_along"][1:] + curve["force_along"][:-1]) / 2)
+    spent = sum(curve[name][-1] for name in ("stored_energy", "dissipated", "released"))
+    print(
+        f"The peak is {found.peak_force:.4f} N, and the last force {curve['force'][-1]:.4f} N. The energy that is "
+        f"stored, dissipated and released is {spent / work:.2%} of the area under the curve."
+    )
 
 
 def modes(size: float = 1.0, grids: tuple[int | None, ...] = (None, 16)) -> None:
@@ -286,7 +293,7 @@ BENCHMARKS: dict[str, Callable[[], None]] = {
 
 if __name__ == "__main__":
     if sys.argv[1:2] == ["--here"]:
-        logging.basicConfig(level="INFO" if sys.argv[2] == "notched" else "ERROR", format="%(message)s")
+        logging.basicConfig(level="INFO" if sys.argv[2] in ("notched", "softening") else "ERROR", format="%(message)s")
         warnings.simplefilter("ignore", fm.FibermechWarning)
         BENCHMARKS[sys.argv[2]]()
         sys.exit()

@@ -151,10 +151,6 @@ class Elements:
         """Each element's nine, from each node's six."""
         return (self._gathering @ changes.reshape(-1)).reshape(-1, 9)
 
-    def on_nodes(self, forces: Array) -> Array:
-        """From each element's nine forces to each node's six."""
-        return (self._gathering.T @ forces.reshape(-1)).reshape(-1, 6)
-
     def vector_changes(self, displacements: Array) -> Array:
         return self._chords @ displacements
 

@@ -13,6 +13,7 @@ from .elements import Elements
 from .rotations import no_rotations
 
 _A_THREAD = 2000  # elements, from which on another thread pays
+_MANY = 50_000  # the same, for linear work
 
 
 class Shape(NamedTuple):
@@ -94,34 +95,77 @@ class Linear:
 
 def strain_changes(elements: Elements, slopes: Array, changes: Array) -> Array:
     """To first order, of a change with a row a node."""
-    return times(slopes, elements.motions(changes))
+    strains = np.empty((len(elements), 6))
+    in_spans(
+        _strain,
+        len(elements),
+        elements.nodes,
+        elements.weights,
+        slopes,
+        np.ascontiguousarray(changes),
+        strains,
+        least=_MANY,
+    )
+    return strains
 
 
 def nodal_forces(elements: Elements, slopes: Array, stresses: Array) -> Array:
-    return elements.on_nodes(times(slopes, stresses, transposed=True))
+    forces = np.zeros((elements.node_count, 6))
+    _add_forces(elements.nodes, elements.weights, slopes, np.ascontiguousarray(stresses), forces)
+    return forces
 
 
-def times(matrices: Array, vectors: Array, transposed: bool = False) -> Array:
-    """Each element's slopes or tangent times its own vector: three times as quick as `einsum`."""
-    products = np.empty((len(matrices), matrices.shape[2 if transposed else 1]))
-    in_spans(_multiply, len(matrices), matrices, np.ascontiguousarray(vectors), transposed, products, least=50_000)
+def times(matrices: Array, vectors: Array) -> Array:
+    """Each 6 × 6 matrix times its own vector: three times as quick as `einsum`."""
+    products = np.empty(vectors.shape)
+    _multiply(matrices, np.ascontiguousarray(vectors), products)
     return products
 
 
 @Kernel
-def _multiply(start: int, stop: int, matrices: Array, vectors: Array, transposed: bool, products: Array) -> None:
-    """They have six rows, and six or nine columns. With constant bounds, the inner loops are unrolled."""
-    columns = matrices.shape[2]
-    for e in range(start, stop):
-        for i in range(columns if transposed else 0):
+def _strain(start: int, stop: int, nodes: Array, weights: Array, slopes: Array, changes: Array, strains: Array) -> None:
+    motions = np.empty(9)
+    for element in range(start, stop):
+        e = at(element)
+        for i in range(3):
+            motions[i], motions[3 + i], motions[6 + i] = (
+                0.0,
+                changes[at(nodes[e, 0]), 3 + i],
+                changes[at(nodes[e, 1]), 3 + i],
+            )
+        for a in range(nodes.shape[1]):
+            for i in range(3):
+                motions[i] += weights[e, at(a)] * changes[at(nodes[e, at(a)]), i]
+        for i in range(6):
+            total = 0.0
+            for j in range(9):
+                total += slopes[e, i, j] * motions[j]
+            strains[e, i] = total
+
+
+@Kernel
+def _add_forces(nodes: Array, weights: Array, slopes: Array, stresses: Array, forces: Array) -> None:
+    own = np.empty(9)
+    for element in range(len(nodes)):
+        e = at(element)
+        for j in range(9):
+            total = 0.0
+            for i in range(6):
+                total += slopes[e, i, j] * stresses[e, i]
+            own[j] = total
+        for a in range(nodes.shape[1]):
+            for i in range(3):
+                forces[at(nodes[e, at(a)]), i] += weights[e, at(a)] * own[i]
+        for i in range(3):
+            forces[at(nodes[e, 0]), 3 + i] += own[3 + i]
+            forces[at(nodes[e, 1]), 3 + i] += own[6 + i]
+
+
+@Kernel
+def _multiply(matrices: Array, vectors: Array, products: Array) -> None:
+    for e in range(len(matrices)):
+        for i in range(6):
             total = 0.0
             for j in range(6):
-                total += matrices[at(e), j, at(i)] * vectors[at(e), j]
-            products[at(e), at(i)] = total
-        for i in range(0 if transposed else 6):
-            total = 0.0
-            for j in range(6):
-                total += matrices[at(e), at(i), j] * vectors[at(e), j]
-            for j in range(6, 9 if columns == 9 else 6):
-                total += matrices[at(e), at(i), j] * vectors[at(e), j]
-            products[at(e), at(i)] = total
+                total += matrices[at(e), i, j] * vectors[at(e), j]
+            products[at(e), i] = total

@@ -40,6 +40,7 @@ _SECONDS_BETWEEN_SAVES = 20.0
 _SAVING = 0.05  # the share of the time that may go into saving
 _USUAL_BATCH = 10  # edges that are nearly as loaded as the first
 SOLVES_A_TANGENT = 6
+_SOLVES_IF_KEPT = 100  # with softening bonds, a factor serves many tangents
 
 
 class Stepper(Protocol):
@@ -164,7 +165,9 @@ class Driver:
         if isinstance(problem, Part):
             return "direct"
         if not self._is_scaled or settings.method not in ("lod", "auto"):
-            return Method(settings.method).of_whole(problem.structure, SOLVES_A_TANGENT)
+            bonds = problem.material.bonds
+            is_kept = bonds and bonds.toughness is not None and not settings.is_large
+            return Method(settings.method).of_whole(problem.structure, _SOLVES_IF_KEPT if is_kept else SOLVES_A_TANGENT)
         bodies = bodies_of(problem, Method().for_cases(problem, [self.loading]).acting) or bodies_of(problem)
         direct, usual = direct_cost(bodies[0]), min(settings.batch, _USUAL_BATCH)
         renewals = min(1.0, 6 * usual / updates_between_factors(bodies[0].dissected()[0]))

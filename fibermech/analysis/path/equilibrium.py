@@ -278,7 +278,7 @@ class Equilibrium:
                 return pushed or self._state(trial, linear, search, linear.applied(change) - residual)
             if not error < min(_CONTRACTION * errors.pop(0), _NEAR):
                 return trial
-            guide = trial.stresses + linear.stress_changes(change) if mesh.setup.is_large else trial.stresses
+            guide = trial.stresses + linear.stress_changes(change) if mesh.setup.is_large else None
             trial = Trial.of(mesh, trial.factor, trial.shape.moved(change), guide)
 
     def _at_balance(self, linear: Linearization, change: Array, search: _Search) -> Trial | State:

@@ -151,14 +151,16 @@ class Linearization:
         """Move by the change, and then by as much more as takes away the strains that it has to second order."""
         mesh, start = self._mesh, self.trial
         factor = start.factor if factor is None else factor
+        if not mesh.setup.is_large:
+            return Trial.of(mesh, factor, start.shape.moved(change), None)
         # What the strains should change by: to first order, and with all the corrections so far.
         wanted = self._strain_changes(change) - (factor - start.factor) * mesh.free_strains
         limit = np.inf
-        enough = _PROJECTED * abs(np.vdot(self.applied(change), change)) if mesh.setup.is_large else 0.0
+        enough = _PROJECTED * abs(np.vdot(self.applied(change), change))
         for attempt in range(_PROJECTIONS + 1):
             shape = start.shape.moved(change)
             strains = mesh.kinematics.strains(shape) - factor * mesh.free_strains
-            if attempt == _PROJECTIONS or not mesh.setup.is_large:
+            if attempt == _PROJECTIONS:
                 break
             changed = strains - start.strains
             changed[:, 0] += dot(self._bowing, changed**2) / 2

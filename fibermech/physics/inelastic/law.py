@@ -20,7 +20,7 @@ class Inelastic:
     """Each answer starts from the state that was committed last. `large` is given with large displacements."""
 
     def __init__(self, elements: Elements, constants: Constants, large: BeamColumn | None) -> None:
-        self._elements, self._constants = elements, constants
+        self._elements, self._constants, self._is_large = elements, constants, large is not None
         self._elastic: Law = large or Hooke(elements.stiffness)
         if constants.curve is not None or constants.goes_slack.any():
             self._elastic = Curved(elements, constants, (large or Hooke(elements.stiffness)).with_axial)
@@ -51,7 +51,7 @@ class Inelastic:
         return Response(energies, stresses)
 
     def tangent(self, strains: Array, guide: Array) -> Tangent:
-        if self._has_elastic or self._bowing.any():
+        if self._has_elastic or self._is_large:
             stresses, tangents, bowing = self._elastic.tangent(strains * ~self.yields[:, None], guide)
             bowing[self.yields] = self._bowing[self.yields]
         else:
@@ -86,9 +86,9 @@ class Inelastic:
         self._latest, self.results = None, self._results()
 
     def _answers(self, strains: Array, guide: Array) -> list[Answer]:
-        latest = self._latest
-        if latest is None or not (np.array_equal(latest[0], strains) and np.array_equal(latest[1], guide[:, 0])):
-            strains, tensions = strains.copy(), guide[:, 0].copy()
+        latest, tensions = self._latest, guide[:, 0] * self._is_large
+        if latest is None or not (np.array_equal(latest[0], strains) and np.array_equal(latest[1], tensions)):
+            strains = strains.copy()
             pairs = zip(self._pieces, self._rows, strict=True)
             answers = [piece.answer(strains[rows], tensions[rows]) for piece, rows in pairs]
             latest = self._latest = strains, tensions, answers
