@@ -234,11 +234,17 @@ def softening(size: float = 3.0) -> None:
     laws = {"yield_stress": 150.0, "tangent_modulus": 7e3, "bonds": bonds}
     sheet = fm.paper(90, size, thickness=0.1, fiber_length=min(1, size / 2), fiber_width=0.0173)
     problem = fm.Problem(sheet, fm.Beam(youngs_modulus=30e3, section=PAPER.section, **laws), ENDS)
+
+    def unit() -> float:
+        lower = sp.csc_matrix(problem.subsystems[0].free_stiffness())
+        return timed(cholesky, lower, mode="supernodal", ordering_method="metis")[1]
+
+    before = unit()
     found, seconds = timed(fm.fracture, problem, PULL, stop=0.95)
-    memory, lower = peak_memory(), sp.csc_matrix(problem.subsystems[0].free_stiffness())
-    unit = min(timed(cholesky, lower, mode="supernodal", ordering_method="metis")[1] for _ in range(2))
-    row(f"{problem.fine_dofs:,} unknowns past their peak / 60 factorizations", seconds, 60 * unit)
-    print(f"\nThat took {memory / 1e9:.2g} GB, and {len(found.curve['force']) - 1} steps of the {found.method} solver.")
+    memory, after = peak_memory(), unit()
+    row(f"{problem.fine_dofs:,} unknowns past their peak / 60 factorizations", seconds, 60 * min(before, after))
+    print(f"\nOne factorization took {before:.3g} s before it, and {after:.3g} s after it.")
+    print(f"It took {memory / 1e9:.2g} GB, and {len(found.curve['force']) - 1} steps of the {found.method} solver.")
     curve = found.curve
     work = np.sum(np.diff(curve["displacement"]) * (curve["force_along"][1:] + curve["force_along"][:-1]) / 2)
     spent = sum(curve[name][-1] for name in ("stored_energy", "dissipated", "released"))
