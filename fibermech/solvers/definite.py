@@ -65,8 +65,9 @@ class DefiniteTangents(Tangents):
 
     def use(self, matrix: BlockMatrix) -> None:
         self.matrix, self._mending = matrix, None
+        is_costly = self.is_costly  # this refuses a factor that is too large, which is no lack of stiffness
         try:
-            if self._kept is None or not self.is_costly or self._spent > _RENEWAL * self._making:
+            if self._kept is None or not is_costly or self._spent > _RENEWAL * self._making:
                 self._renew()
             elif len(nodes := self._changed_nodes()):
                 self._mending = _Mending(matrix, self.fixed, nodes)

@@ -10,6 +10,8 @@ from .blocks import BlockMatrix
 from .conjugate import Preconditioner
 from .supernodal.factor import NotDefiniteError
 
+_LONGEST_CUT = 30.0  # times what the props would allow
+
 
 class Effort(NamedTuple):
     tolerance: float
@@ -34,7 +36,7 @@ def truncated_solve(
 ) -> Truncated:
     """Solve for one column with the `propped` matrix less its `props`, until `patience` steps have gained little.
 
-    A step that would go beyond its reach is cut to that, and is the last; with no bound, it is left out. So the
+    A step that would go beyond its reach is cut short, and is the last; with no bound, it is left out. So the
     solution always leads downhill.
     """
     tolerance, reach, most_steps = effort
@@ -53,11 +55,11 @@ def truncated_solve(
             image -= props @ direction
         curvature = float(np.vdot(direction, image))
         if curvature <= stiffness / reach:
-            last = reach * slope / stiffness if np.isfinite(reach) else 0.0
+            last = min(reach, _LONGEST_CUT) * slope / stiffness if np.isfinite(reach) else 0.0
             return Truncated(solution + last * direction, direction)
         solution += slope / curvature * direction
         residual -= slope / curvature * image
         gains.append(slope**2 / curvature)
-        if sum(gains[-patience:]) <= tolerance**2 * sum(gains):
+        if sum(gains[-max(patience, len(gains) // 10) :]) <= tolerance**2 * sum(gains):
             break
     return Truncated(solution, direction)

@@ -1,13 +1,18 @@
 """Many bonds that soften at once: their props, the local solves and the kept factor."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
 from helpers import ribbons
+from scipy.sparse.linalg import spsolve
 
 import fibermech as fm
+from fibermech.analysis.path.driver import Driver
 from fibermech.analysis.path.freedom import small_freedom
 from fibermech.analysis.path.mesh import Mesh, Setup
+from fibermech.analysis.path.settings import Settings
 from fibermech.problem.checking import CaseChecker
 from fibermech.solvers.blocks import BlockMatrix
 from fibermech.solvers.definite import DefiniteTangents
@@ -15,6 +20,7 @@ from fibermech.solvers.truncated import Effort, truncated_solve
 
 pytestmark = pytest.mark.filterwarnings("ignore::fibermech.FibermechWarning")
 GRIPS = {"left": fm.Face("xmin", 0.05), "right": fm.Face("xmax", 0.05)}
+ENDS_OF_CHAINS = {"foot": fm.Face("zmin"), "head": fm.Face("zmax")}
 PULL = fm.LoadCase(prescribe={"right": {"ux": 0.001}})
 BONDS = fm.Bonds(normal_strength=0.01, shear_strength=0.02, toughness=2e-5)
 
@@ -106,7 +112,7 @@ def chains(count, links):
 def lifted(network, modulus, **bonds):
     bonds = fm.Bonds(normal_stiffness=1e3, shear_stiffness=1e3, bending_stiffness=1e2, twist_stiffness=1e2, **bonds)
     material = fm.Beam(youngs_modulus=modulus, section=fm.Rectangle(1, 1), bonds=bonds)
-    problem = fm.Problem(network, material, {"foot": fm.Face("zmin"), "head": fm.Face("zmax")})
+    problem = fm.Problem(network, material, ENDS_OF_CHAINS)
     return problem, fm.LoadCase(prescribe={"head": {"uz": 0.3}})
 
 
@@ -118,6 +124,7 @@ def test_of_equal_bonds_in_a_row_only_one_parts(factors, nonlinear):
     assert found.summary()["dissipated"] == pytest.approx(0.01, rel=0.02)
 
 
+@pytest.mark.slow
 def test_no_bond_of_a_bundle_snaps_before_its_strength(factors):
     """Each holds far more energy in its fiber than would part it, so any shortcut downhill would break it early."""
     count, compliance = 40, 1.01 / 10 + 1e-3
@@ -136,6 +143,46 @@ def loaded_paper(name):
         cell = fm.Problem(paper(periodic=True), material, {}, period=(0.6, 0.6))
         return cell, fm.LoadCase(strain={"xx": 0.002})
     return fm.Problem(paper(), material, GRIPS), fm.LoadCase(prescribe=PULL.prescribe, gravity=(0, 0, -1e6))
+
+
+@pytest.mark.parametrize("method", ["direct", "iterative"])
+@pytest.mark.parametrize("bonds", [BONDS, replace(BONDS, normal_strength=None)], ids=["both", "shear"])
+def test_a_damaged_cells_tangent_modulus_is_that_of_an_exact_solve(factors, method, bonds):
+    cell = fm.Problem(paper(periodic=True), ribbons(bonds=bonds), {}, period=(0.6, 0.6))
+    driver = Driver(cell, fm.LoadCase(strain={"xx": 0.002}), Settings(is_large=False, breaks=True, method=method))
+    next(frame for frame in driver.steps() if frame.point.dissipated > 2 * BONDS.toughness)
+    state, linear = driver._stepper._meshes.equilibrium._latest
+    held = driver._stepper._mesh.prescribed(state.factor, 1).ravel()
+    free, matrix = ~linear._tangents.fixed, linear._matrix.rows_of(np.arange(len(held) // 6)) - linear._props
+    matrix = sp.csr_array(matrix)
+    held[free] = spsolve(matrix[free][:, free], -(matrix @ held)[free])
+    assert state.drive_rate == pytest.approx(held @ matrix @ held, rel=0.01)
+
+
+def test_a_bond_with_no_stiffness_in_twist_softens_as_ever():
+    problem, case = lifted(chains(1, 1), 1e4, normal_strength=1, toughness=0.01)
+    material = replace(problem.material, bonds=replace(problem.material.bonds, twist_stiffness=0))
+    found = fm.fracture(fm.Problem(problem.network, material, ENDS_OF_CHAINS), case, stop=0).summary()
+    assert (found["peak_force"], found["dissipated"]) == pytest.approx((1, 0.01), rel=0.005)
+
+
+def test_a_factor_that_does_not_fit_is_refused_as_that(monkeypatch):
+    def refuse(*_, **__):
+        raise fm.InputError("no memory")
+
+    monkeypatch.setattr("fibermech.solvers.tangent.fitting_sparsity", refuse)
+    with pytest.raises(fm.InputError, match="no memory"):
+        fm.fracture(*lifted(chains(1, 1), 1e4, normal_strength=1, toughness=0.01), method="direct")
+
+
+def test_samples_of_a_cell_have_the_scatter_of_its_stress(tmp_path):
+    text = '[network]\ngenerate = { kind = "voronoi", cells = 12, size = [1, 1], periodic = true }\n[material]\n'
+    text += "youngs_modulus = 1e3\nradius = 0.01\nyield_stress = 2\n[cases.a]\nstrain.xx = 1e-4\n"
+    (tmp_path / "s.toml").write_text(text)
+    found = fm.repeat(tmp_path / "s.toml", 2, workers=1)["a"]
+    assert found["stress.xx"] == pytest.approx(2 * found["energy"] / 1e-4, rel=1e-4)
+    assert found["scatter"]["stress.xx"]["deviation"] > 0
+    assert "iterations" not in found["scatter"]
 
 
 @pytest.mark.slow

@@ -3,11 +3,13 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 
 from fibermech._core.arrays import Array
 from fibermech._core.interrupts import allow_interrupt
+from fibermech._core.progress import counted, track
 from fibermech.solvers.secants import Secants
 from fibermech.solvers.supernodal.factor import NotDefiniteError
 from fibermech.solvers.tangent import Tangents
@@ -43,6 +45,17 @@ class UnsettledError(Exception):
 
 class FallenError(UnsettledError):
     """The search was given up, since the drive fell under its floor."""
+
+
+class Tolerances(NamedTuple):
+    """Relative errors in the energy norm, at which a search ends."""
+
+    wanted: float
+    enough: float
+    """If it has slowed down. What keeps it busy then is a law's corner, or slack members that whirl about their
+    chords with next to no energy."""
+    if_costly: float
+    """If each solve is much work."""
 
 
 @dataclass(frozen=True)
@@ -82,24 +95,24 @@ class _Search:
     has_buckled: bool = False
     was_unstable: bool = False
 
+    def status(self) -> str:
+        error = f", and the error is {self.errors[-1]:.1g}" if self.errors else ""
+        return f"{counted(len(self.errors), 'move')} in this step{error}"
+
 
 class Equilibrium:
-    """On one mesh. With `may_drag` a search goes downhill through anything; without, it gives up at once.
-
-    A search that has slowed down ends at an error that is `enough`. What keeps it busy then is slack members that
-    whirl about their chords, with next to no energy.
-    """
+    """On one mesh. With `may_drag` a search goes downhill through anything; without, it gives up at once."""
 
     _linearization: type[Linearization] = Linearization
 
-    def __init__(self, mesh: Mesh, tangents: Tangents, tolerance: float, enough: float) -> None:
+    def __init__(self, mesh: Mesh, tangents: Tangents, tolerances: Tolerances) -> None:
         self.mesh, self.tangents = mesh, tangents
         self._most_iterations = _MOST_WITH_DRAG
         if mesh.inelastic and mesh.inelastic.softening:
             self._linearization = Propped
             self._most_iterations += len(mesh.inelastic.softening.rows) // _BONDS_AN_ITERATION
         self.was_steadied = False
-        self._tolerance, self._enough = tolerance, enough
+        self._tolerance, self._enough, self._if_costly = tolerances
         self._useful_drag = _FIRST_DRAG
         self._latest: tuple[State, Linearization] | None = None
 
@@ -139,7 +152,8 @@ class Equilibrium:
         self._latest = None
         search = _Search(may_drag, _MORE_DRAG * _FIRST_DRAG if may_drag and expects_trouble else 0.0)
         linear = None
-        while len(search.errors) < (self._most_iterations if may_drag else _MOST_ITERATIONS):
+        most = self._most_iterations if may_drag else _MOST_ITERATIONS
+        for _ in track(iter(lambda: len(search.errors) < most, False), "Settling", None, search.status):
             allow_interrupt()
             try:
                 linear, change = self._newton(trial, search, linear if linear and linear.trial is trial else None)
@@ -299,7 +313,7 @@ class Equilibrium:
     def _has_slowed(self, trial: Trial, search: _Search) -> bool:
         errors = search.errors
         is_slow = len(errors) > _FEW and _CLOSING * errors[-2] < errors[-1] < self._enough
-        is_slow |= self.tangents.is_costly and errors[-1] < self._enough
+        is_slow |= self.tangents.is_costly and errors[-1] < self._if_costly
         return is_slow and search.drag <= 2 * _FIRST_DRAG and self._is_guided_well(trial)
 
     def _stable_or_pushed(self, linear: Linearization, change: Array, search: _Search, error: float) -> Trial | State:
@@ -334,7 +348,7 @@ class Equilibrium:
         held = mesh.prescribed(trial.factor, 1)
         still, outside = np.zeros(held.shape), mesh.setup.surroundings
         loads = mesh.loads - linear.forces(linear.stress_changes(still, 1.0)) - outside.forces(still, 1.0)
-        rate = held + linear.solved(loads - linear.applied(held), 1e-4)
+        rate = linear.rate(held, loads)
         forces = linear.applied(rate) - loads
         if linear.drag:  # the rate itself keeps it, and so does not lead a whirling member astray
             forces -= linear.dragged(rate)

@@ -118,6 +118,10 @@ class Linearization:
         """Towards the balance of these forces. Where bonds have props, a larger `reach` leaves less of them in."""
         return self.solved(residual)
 
+    def rate(self, held: Array, loads: Array) -> Array:
+        """Of the shape, by the factor on the case: with these rates of the supports and of the loads."""
+        return held + self.solved(loads - self.applied(held), 1e-4)
+
     def applied(self, change: Array) -> Array:
         """The tangent times a change."""
         return self._widened(self._matrix @ self._narrowed(change))

@@ -24,8 +24,8 @@ class Pace:
     """The largest that has been seen. Errors are measured against it."""
     highest: float = 0.0
     """The largest drive so far."""
-    fallen: float | None = None
-    """A factor ahead, at which the drive has been found to be past a peak."""
+    fallen: float = 0.0
+    """A factor ahead, if any, at which the drive has been found to be past a peak."""
 
     def least(self, last: State, reach: float, usual: float) -> float:
         """A step that is not made shorter. `reach` is the largest factor so far."""
@@ -34,8 +34,8 @@ class Pace:
 
     def longest(self, last: State, least: float) -> float:
         """The next step. A peak that is known to lie ahead is closed in on by halves."""
-        if self.fallen is None or not self._should_rise(last, self.fallen):
-            self.fallen = None
+        if not self.fallen or not self._should_rise(last, self.fallen):
+            self.fallen = 0.0
             return self.step
         return min(self.step, max(abs(self.fallen - last.factor) / 2, 0.95 * least))
 

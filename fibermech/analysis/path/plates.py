@@ -41,7 +41,7 @@ class _OneMesh(Refining):
     def use(self, mesh: Mesh) -> Equilibrium:
         assert isinstance(mesh.setup, PlateSetup)
         tangents: Any = SparseTangents(mesh.setup.system)
-        self.latest = PlateEquilibrium(mesh, tangents, *self._tolerances)
+        self.latest = PlateEquilibrium(mesh, tangents, self._tolerances)
         return self.latest
 
     def fine_enough(self, state: State, may_drag: bool) -> State:

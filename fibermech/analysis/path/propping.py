@@ -19,9 +19,12 @@ from .relaxing import relaxed
 
 _FORCING = 0.25  # the relative error of a move: it is no use to solve more exactly than the bonds are foreseen
 _MISJUDGED = 2e-3  # of a move's work: a bond whose energy is off by more is solved for locally
+_MOST_MISJUDGED = 1000  # bonds: the worst, so that their factor stays small
 _PREDICTED = 1e-4  # of the energy: about the work of the first move after a step's prediction
-_FURTHEST = 30.0  # the reach of any solve that is no move
-_ROUGH = 0.02  # the error of such a solve, where it is costly. The slope that it gives is off by the square
+_FULL = Effort(tolerance=0.0, reach=1e4, most_steps=200)  # for a solve that is no move
+_ROUGH = Effort(tolerance=0.02, reach=30.0, most_steps=16)  # the same, where it is costly
+_MOST_ROUNDS = 8  # of those, for a rate
+_LAST_ROUND = 0.02  # of the rate's energy: a round that gains less is the last
 _SEARCH = Effort(tolerance=3e-3, reach=np.inf, most_steps=16)  # for a shape with no stiffness
 _NOTHING = 1e-13  # of the energy
 
@@ -36,6 +39,18 @@ class Propped(Linearization):
             return self.solved(residual)
         return self._without(self._props * (1 - 1 / reach), residual, Effort(_FORCING, 2 * np.sqrt(reach))).solution
 
+    def rate(self, held: Array, loads: Array) -> Array:
+        """Moving only the supports takes far more energy than the answer has, so one solve may leave much of that."""
+        rate, trial = held, self.trial
+        secant = 2 * abs(trial.energy) / trial.factor**2 if trial.factor else 0.0
+        for _ in range(_MOST_ROUNDS):
+            residual = loads - self.applied(rate)
+            change = self.solved(residual, 1e-4)
+            rate = rate + change
+            if abs(np.vdot(change, residual)) <= _LAST_ROUND * max(abs(np.vdot(rate, self.applied(rate))), secant):
+                break
+        return rate
+
     def applied(self, change: Array) -> Array:
         return super().applied(change) - self._widened(self._props @ self._narrowed(change))
 
@@ -49,7 +64,8 @@ class Propped(Linearization):
         energy = start.energy or trial.energy
         work = abs(np.vdot(self.residual * ~mesh.fixed, change)) if factor is None else _PREDICTED * energy
         little = max(_MISJUDGED * work, _NOTHING * energy)
-        misjudged = bonds[errors > little]
+        misjudged = np.flatnonzero(errors > little)
+        misjudged = bonds[misjudged[np.argsort(-errors[misjudged])[:_MOST_MISJUDGED]]]
         return relaxed(mesh, trial, misjudged, little) if len(misjudged) else trial
 
     def softest(self) -> tuple[Array, float]:
@@ -87,9 +103,8 @@ class Propped(Linearization):
         return self._props + super()._support if self.drag else self._props
 
     def _inverse(self, loads: Array, tolerance: float) -> Array:
-        effort = Effort(tolerance, _FURTHEST)
-        if self._tangents.is_costly:
-            effort = Effort(max(tolerance, _ROUGH), _FURTHEST, _SEARCH.most_steps)
+        effort = _ROUGH if self._tangents.is_costly else _FULL
+        effort = effort._replace(tolerance=max(tolerance, effort.tolerance))
         return self._without(self._props, loads, effort).solution
 
     def _without(self, props: Sparse, loads: Array, effort: Effort) -> Truncated:

@@ -8,7 +8,7 @@ from fibermech.physics.kinematics import Shape
 from fibermech.solvers.definite import DefiniteTangents
 from fibermech.solvers.tangent import Tangents
 
-from .equilibrium import Equilibrium, State
+from .equilibrium import Equilibrium, State, Tolerances
 from .linearization import Trial
 from .mesh import Mesh
 from .settings import Settings
@@ -19,10 +19,8 @@ _MOST_SPLITTINGS = 12  # in one step
 
 
 class Refining:
-    """The `tolerance` and what is `enough` are those of `Equilibrium`."""
-
-    def __init__(self, settings: Settings, tolerance: float, enough: float) -> None:
-        self._settings, self._tolerances = settings, (tolerance, enough)
+    def __init__(self, settings: Settings, tolerances: Tolerances) -> None:
+        self._settings, self._tolerances = settings, tolerances
         self.latest: Equilibrium | None = None
         self.is_rough = False
         """Whether some state could not be given a mesh that is fine enough."""
@@ -44,7 +42,7 @@ class Refining:
             arguments = (mesh.elements, mesh.network, mesh.freedom.components, mesh.fixed, self._settings.method)
             coarser, constant = before.tangents if before else None, mesh.setup.surroundings.matrix
             tangents = (DefiniteTangents if is_definite else Tangents)(*arguments, coarser, constant)
-        self.latest = Equilibrium(mesh, tangents, *self._tolerances)
+        self.latest = Equilibrium(mesh, tangents, self._tolerances)
         self.latest.was_steadied = bool(before and before.was_steadied)
         return self.latest
 

@@ -14,7 +14,7 @@ from fibermech.problem.results import Result
 from fibermech.solvers.mechanisms import refuse_mechanisms
 
 from .breaks import Breaks
-from .equilibrium import FallenError, State, UnsettledError
+from .equilibrium import FallenError, State, Tolerances, UnsettledError
 from .frames import MEMORY, PAST, arrays_of, forget_memory, restored, under
 from .freedom import Freedom, is_slack, large_freedom, small_freedom
 from .gauge import CellGauge, Gauge, Seen
@@ -35,6 +35,7 @@ _FIRST_MOTION = 0.1  # of the network's size: the furthest that a first break is
 _AFTER_A_BREAK = 0.1  # of the energy at the peak: the least that errors are measured against from then on
 _LARGE_STRAIN = 0.2
 _COLLAPSED = 0.5  # of the network's size: in linear theory, one that deforms further under its loads has collapsed
+_PACE = ("step", "energy", "highest", "fallen")  # what a run resumes with
 _BIFURCATION = "a bifurcation, where it buckles"
 _LIMIT = "a limit point, where it snaps through or collapses"
 
@@ -51,7 +52,8 @@ class Stepping:
         enough = self._tolerance * (_AT_A_CORNER if self._setup.constants else 1)
         if self._pace.goes_on and not settings.tolerance:
             enough = _LOOSEST
-        self._meshes = self._refining_type(settings, self._tolerance, enough)
+        if_costly = self._tolerance if settings.tolerance else _LOOSEST
+        self._meshes = self._refining_type(settings, Tolerances(self._tolerance, enough, if_costly))
         self._freedom = self._found_freedom()
         self._breaks = self._breaks_type(problem, gauge, settings) if settings.breaks else None
         self._state: State | None = None
@@ -171,7 +173,7 @@ class Stepping:
         self._state = self._meshes.use(mesh).settled(trial)
         notes, stops = record.notes, self._setup.loading.history or ([] if self._breaks else [1.0])
         self._program = Program(stops, self._settings.steps, notes["usual"], int(notes["leg"]))
-        self._pace = replace(self._pace, step=notes["step"], energy=notes["energy"], highest=notes.get("highest", 0.0))
+        vars(self._pace).update({name: notes[name] for name in _PACE if name in notes})
         self._iterations = int(record.last.arrays["effort"][1])
         if self._breaks:
             self._breaks.damage.remove(np.array(record.broken, int))
@@ -334,7 +336,7 @@ class Stepping:
             forget_memory(record.last)
         record.points.append(point)
         record.keep(Frame(point, arrays))
-        pace = {name: getattr(self._pace, name) for name in ("step", "energy", "highest")}
+        pace = {name: getattr(self._pace, name) for name in _PACE}
         record.notes = {"usual": self._program.usual, "leg": self._program.leg} | pace
 
     def _restored(self, frame: Frame) -> tuple[Mesh, Trial]:

@@ -31,6 +31,7 @@ class Softening:
         self.rows, self._stiffness = rows, elements.stiffness[rows]
         self._toughness, self._strengths = (a[elements.edges[rows]] for a in (constants.toughness, constants.strengths))
         self._spare = np.maximum(2 * self._toughness[:, None] - ratio(self._strengths**2, self._stiffness), 0)
+        self._spare[self._stiffness == 0] = 0
         self._left = np.ones(len(rows))
 
     def at(self, some: Array) -> "Softening":
