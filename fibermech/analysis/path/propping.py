@@ -47,7 +47,9 @@ class Propped(Linearization):
             residual = loads - self.applied(rate)
             change = self.solved(residual, 1e-4)
             rate = rate + change
-            if abs(np.vdot(change, residual)) <= _LAST_ROUND * max(abs(np.vdot(rate, self.applied(rate))), secant):
+            if abs(np.vdot(change, residual)) <= _LAST_ROUND * max(
+                abs(float(np.vdot(rate, self.applied(rate)))), secant
+            ):
                 break
         return rate
 

@@ -61,6 +61,8 @@ class Softening:
         some = np.flatnonzero(left < 1)
         strains, left, secants, strengths = strains[some], left[some], secants[some], self._strengths[some]
         slopes, falls = strengths**2 / (2 * self._toughness[some, None]), self._falls(left, some)
+        # With no normal strength, that slope would be the bond's whole stiffness: far more than any prop needs.
+        slopes[:, 0] = np.where(slopes[:, 1] > 0, slopes[:, :2].min(axis=1), slopes[:, 0])
         gaps = strains[:, 0] * strengths[:, 0] / (2 * self._toughness[some])
         least = _FAINT * slopes
         least[:, 0] += slopes[:, 0] * _NEARLY_SHUT / np.maximum(gaps, _NEARLY_SHUT / _STIFFEST)
