@@ -22,7 +22,7 @@ from .tangent import Tangents
 from .truncated import Effort
 
 _OPERATIONS_AN_ENTRY = 35.0  # a factorization does so many in the time that a solve takes for one entry of the factor
-_COSTLY = 12.0  # solves: a factor that takes the time of more is kept
+_COSTLY = 5.0  # solves: a factor that takes the time of more is kept
 _TWO_LEVELS = 25.0  # of their own solves: the time that they take to make
 _RENEWAL = 2.0  # times its making: the work that is done with a mended inverse before it is made anew
 _CHANGED = 2.0  # times: an element's stiffness that has changed by more is mended
