@@ -15,9 +15,8 @@ from fibermech.solvers.blocks import BlockMatrix
 from fibermech.solvers.truncated import Effort, Truncated
 
 from .linearization import Linearization, Trial
-from .relaxing import relaxed
+from .relaxing import FORCING, relaxed
 
-_FORCING = 0.25  # the relative error of a move: it is no use to solve more exactly than the bonds are foreseen
 _MISJUDGED = 2e-3  # of a move's work: a bond whose energy is off by more is solved for locally
 _MOST_MISJUDGED = 1000  # bonds: the worst, so that their factor stays small
 _PREDICTED = 1e-4  # of the energy: about the work of the first move after a step's prediction
@@ -37,7 +36,7 @@ class Propped(Linearization):
     def move(self, residual: Array, reach: float) -> Array:
         if self._moments.any():
             return self.solved(residual)
-        return self._without(self._props * (1 - 1 / reach), residual, Effort(_FORCING, 2 * np.sqrt(reach))).solution
+        return self._without(self._props * (1 - 1 / reach), residual, Effort(FORCING, 2 * np.sqrt(reach))).solution
 
     def rate(self, held: Array, loads: Array) -> Array:
         """Moving only the supports takes far more energy than the answer has, so one solve may leave much of that."""
@@ -47,9 +46,8 @@ class Propped(Linearization):
             residual = loads - self.applied(rate)
             change = self.solved(residual, 1e-4)
             rate = rate + change
-            if abs(np.vdot(change, residual)) <= _LAST_ROUND * max(
-                abs(float(np.vdot(rate, self.applied(rate)))), secant
-            ):
+            energy = max(abs(float(np.vdot(rate, self.applied(rate)))), secant)
+            if abs(np.vdot(change, residual)) <= _LAST_ROUND * energy:
                 break
         return rate
 

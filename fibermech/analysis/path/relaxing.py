@@ -16,7 +16,7 @@ from .mesh import Mesh
 
 _REACH = 5  # edges, from a misjudged bond
 _MOST_ITERATIONS = 8
-_FORCING = 0.25  # the error of a move, where the patches are so large that it is iterated
+FORCING = 0.25  # the relative error of a move: it is no use to solve more exactly than the bonds are foreseen
 _LONGER, _SHORTER = (2.0, 4.0, 8.0), (0.4, 0.15, 0.05, 0.01, 0.002)  # times a move
 
 
@@ -122,7 +122,7 @@ class _Patches:
         tangents.use(matrix)
         residual = self._loads - nodal_forces(elements, self._slopes, self._answer(self._changes)[1])
         move, column = np.zeros(residual.shape), residual[:, tangents.components].reshape(-1, 1)
-        move[:, tangents.components] = tangents.solve(column, _FORCING).reshape(len(move), -1)
+        move[:, tangents.components] = tangents.solve(column, FORCING).reshape(len(move), -1)
         return move
 
 

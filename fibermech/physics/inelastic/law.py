@@ -86,7 +86,8 @@ class Inelastic:
         self._latest, self.results = None, self._results()
 
     def _answers(self, strains: Array, guide: Array) -> list[Answer]:
-        latest, tensions = self._latest, guide[:, 0] * self._is_large
+        latest = self._latest
+        tensions = guide[:, 0].copy() if self._is_large else np.zeros(len(strains))  # only bowing feels them
         if latest is None or not (np.array_equal(latest[0], strains) and np.array_equal(latest[1], tensions)):
             strains = strains.copy()
             pairs = zip(self._pieces, self._rows, strict=True)
